@@ -1,0 +1,88 @@
+"""The options that several commands share."""
+
+import argparse
+import os
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgetwin.errors import InputError
+from edgetwin.market.parameters import PRESETS, Parameters, preset
+
+if TYPE_CHECKING:
+    from edgetwin.traces.trace import Workload
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    """An argparse type for whole numbers from `least` up."""
+
+    def parse(text: str) -> int:
+        try:
+            number = int(text)
+        except ValueError:
+            number = least - 1
+        if not least <= number < 10**15:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least}, not {text!r}")
+        return number
+
+    return parse
+
+
+def add_common(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("options of every command")
+    group.add_argument("--preset", choices=PRESETS, help="market parameters (default: paper)")
+    group.add_argument("--config", type=Path, metavar="FILE", help="parameters in TOML")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"one parameter; repeatable: {', '.join(field.name for field in fields(Parameters))}",
+    )
+    group.add_argument("--json", action="store_true", help="print only JSON on standard output")
+
+
+def parameters(arguments: argparse.Namespace) -> Parameters:
+    """The preset, then the file, then EDGETWIN_* variables for a service, then --set."""
+    environment = os.environ if getattr(arguments, "reads_environment", False) else {}
+    changes: dict[str, object] = {}
+    if config := arguments.config or environment.get("EDGETWIN_CONFIG"):
+        from edgetwin.config import read_config
+
+        changes = read_config(Path(config))
+    in_file = str(changes.pop("preset", "paper"))
+    for field in fields(Parameters):
+        if value := environment.get(f"EDGETWIN_{field.name.upper()}"):
+            changes[field.name] = value
+    for setting in [*environment.get("EDGETWIN_SET", "").split(), *arguments.set]:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes name=value, not {setting!r}")
+        changes[name.strip()] = value
+    return preset(arguments.preset or environment.get("EDGETWIN_PRESET") or in_file, **changes)
+
+
+def add_workload(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "trace", nargs="?", type=Path, metavar="TRACE", help="a trace folder (default: synthetic)"
+    )
+    parser.add_argument("--seed", type=at_least(0), default=0, metavar="S", help="(default: 0)")
+    parser.add_argument(
+        "--edges", type=at_least(1), metavar="N", help="edges of the synthetic workload"
+    )
+
+
+def workload(arguments: argparse.Namespace) -> "Workload":
+    from edgetwin.traces.source import open_workload
+
+    return open_workload(arguments.trace, arguments.parameters, arguments.seed, arguments.edges)
+
+
+def add_forecaster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--forecaster", metavar="F", help="transformer (the default), lstm, recent or path.py:Name"
+    )
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="a model file (default: the shipped model)"
+    )

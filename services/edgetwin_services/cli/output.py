@@ -1,0 +1,89 @@
+"""Tables and JSON on standard output, progress on standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in [header, *rows]:
+        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        print("  ".join([row[0].ljust(widths[0]), *cells[1:]]))
+
+
+def print_results(results: Sequence[Mapping[str, Any]], as_json: bool) -> None:
+    if as_json:
+        print_json({"results": results})
+        return
+    rows = []
+    for result in results:
+        rows.append([result["policy"], *_cells(result)])
+        rows += [[f"  {name}", *_cells(edge)] for name, edge in result.get("edges", {}).items()]
+    header = ["policy", "utility", "requests", "hits", "hit rate", "average AoI", "occupancy"]
+    print_table(header, rows)
+    if (rule := results[0]["market_rule"]) != "paper":
+        print(f"Market rule: {rule}. These results do not compare with the paper's.")
+
+
+def _cells(figures: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{figures['utility']:,.1f}",
+        f"{figures['requests']:,}",
+        f"{figures['hits']:,}",
+        f"{figures['hit_rate']:.2%}",
+        f"{figures['average_aoi']:.2f}",
+        f"{figures['occupancy']:.2%}",
+    ]
+
+
+class StatusLine:
+    """One line that a terminal rewrites in place. In a log it is repeated every few seconds."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._interval = 0.2 if self._terminal else 3.0
+        self._due = time.monotonic() + min(self._interval, 1.0)
+        self._drawn = False
+
+    def due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def show(self, text: str) -> None:
+        if self.due():
+            self._due = time.monotonic() + self._interval
+            self._drawn = self._terminal
+            sys.stderr.write(f"\r\x1b[K{text}" if self._terminal else f"{text}\n")
+            sys.stderr.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._drawn:
+            sys.stderr.write("\r\x1b[K")
+
+
+class Progress(StatusLine):
+    """Call it with the work done and the work in all, or 0 if that is unknown."""
+
+    def __init__(self, label: str, unit: str) -> None:
+        super().__init__()
+        self._label, self._unit = label, unit
+        self._started = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        if not self.due():
+            return
+        text = f"{self._label}: {done:,} {self._unit}"
+        if 0 < done <= total:
+            left = (time.monotonic() - self._started) * (total - done) / done
+            text = f"{self._label}: {done:,} of {total:,} {self._unit}, about {left:.0f} s left"
+        self.show(text)

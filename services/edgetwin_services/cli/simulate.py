@@ -1,0 +1,80 @@
+"""edgetwin simulate"""
+
+import argparse
+import csv
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from edgetwin.files import replacing, spreadsheet_text
+from edgetwin.lab.simulator import DEFAULT_SLOTS, simulate
+from edgetwin.market.edge import Stay
+from edgetwin.policies.registry import POLICIES, load_policy
+from edgetwin_services.cli import options
+from edgetwin_services.cli.output import Progress, print_results
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_workload(parser)
+    parser.add_argument(
+        "--policy",
+        default="dt-oca",
+        metavar="P[,P…]",
+        help=f"{', '.join(POLICIES)}, libcachesim:NAME or path.py:Name (default: dt-oca)",
+    )
+    options.add_forecaster(parser)
+    parser.add_argument(
+        "--from-slot",
+        type=options.at_least(0),
+        default=0,
+        metavar="N",
+        help="start here with an empty cache; earlier slots are history",
+    )
+    parser.add_argument(
+        "--slots",
+        type=options.at_least(1),
+        metavar="N",
+        help=f"stop before slot N (default: the trace's end, or {DEFAULT_SLOTS} synthetic slots)",
+    )
+    parser.add_argument("--stays", type=Path, metavar="FILE", help="write what was held, as CSV")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    policies = [name.strip() for name in arguments.policy.split(",")]
+    for policy in policies:  # a mistyped name should not wait for the runs before it
+        load_policy(policy)
+    workload = options.workload(arguments)
+    results = []
+    with ExitStack() as stack:
+        writer = None
+        if arguments.stays:
+            path = stack.enter_context(replacing(arguments.stays))
+            writer = csv.writer(stack.enter_context(path.open("w", newline="", encoding="utf-8")))
+            by_edge = ["edge"] if len(workload.edges) > 1 else []
+            writer.writerow(["policy", "id", "bought", "released", *by_edge])
+        for policy in policies:
+            with Progress(policy, "slots") as progress:
+                result = simulate(
+                    workload,
+                    policy,
+                    arguments.parameters,
+                    forecaster=arguments.forecaster,
+                    model=arguments.model,
+                    from_slot=arguments.from_slot,
+                    slots=arguments.slots,
+                    seed=arguments.seed,
+                    on_stay=_stay_writer(writer, policy, workload.edges) if writer else None,
+                    progress=progress,
+                )
+            results.append(result.as_dict())
+    print_results(results, arguments.json)
+
+
+def _stay_writer(writer: Any, policy: str, edges: tuple[str, ...]) -> Callable[[int, Stay], None]:
+    def write(edge: int, stay: Stay) -> None:
+        by_edge = [spreadsheet_text(edges[edge])] if len(edges) > 1 else []
+        content_id = spreadsheet_text(stay.content.id)
+        writer.writerow([policy, content_id, stay.bought, stay.released, *by_edge])
+
+    return write

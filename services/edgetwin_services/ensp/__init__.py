@@ -1,0 +1,1 @@
+"""The edge network service provider: caches contents and resells them."""

@@ -1,0 +1,1 @@
+"""A content provider: announces contents, sells them and serves their bytes."""

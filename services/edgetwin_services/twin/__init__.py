@@ -1,0 +1,1 @@
+"""The digital twin: collection, formation, control, prediction and strategy."""

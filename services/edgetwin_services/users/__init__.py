@@ -1,0 +1,1 @@
+"""Request generators that replay a workload over HTTP."""

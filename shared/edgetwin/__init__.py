@@ -1,0 +1,51 @@
+"""A digital twin that tells an edge cache which fresh contents to buy and when to release them.
+
+The names here are the public API. Every other module is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edgetwin.errors import InputError
+    from edgetwin.lab.simulator import Result, simulate
+    from edgetwin.market.parameters import Parameters, preset
+    from edgetwin.market.plan import Plan
+    from edgetwin.mirror.roles import Forecaster, Past, Policy
+    from edgetwin.mirror.view import View
+    from edgetwin.traces.folder import read_trace
+    from edgetwin.traces.synthetic import Synthetic
+
+__all__ = [
+    "Forecaster",
+    "InputError",
+    "Parameters",
+    "Past",
+    "Plan",
+    "Policy",
+    "Result",
+    "Synthetic",
+    "View",
+    "preset",
+    "read_trace",
+    "simulate",
+]
+
+# Imported on first use, so that `edgetwin --help` and each service load only what they need.
+_HOMES = {
+    "errors": ["InputError"],
+    "lab.simulator": ["Result", "simulate"],
+    "market.parameters": ["Parameters", "preset"],
+    "market.plan": ["Plan"],
+    "mirror.roles": ["Forecaster", "Past", "Policy"],
+    "mirror.view": ["View"],
+    "traces.folder": ["read_trace"],
+    "traces.synthetic": ["Synthetic"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"edgetwin.{module}"), name)
+    raise AttributeError(f"module 'edgetwin' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Demand forecasters, one a file, and their training."""

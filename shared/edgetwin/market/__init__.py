@@ -1,0 +1,1 @@
+"""The market's rules: contents, fees, plans, the edge and its ledger."""

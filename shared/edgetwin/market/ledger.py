@@ -1,0 +1,132 @@
+"""An edge's books."""
+
+import math
+from dataclasses import dataclass, field, fields
+
+from edgetwin.market import rules
+from edgetwin.market.contents import Content
+from edgetwin.market.parameters import Parameters
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """Figures that add up over periods and edges, and the metrics that follow from them."""
+
+    requests: int = 0
+    hits: int = 0
+    peer_hits: int = 0  # the hits that a cooperating edge's cache served
+    bought: int = 0
+    aoi_sum: int = 0
+    used: int = 0  # size units × slots
+    room: int = 0  # capacity × slots
+    fees: float = 0.0
+    savings: float = 0.0
+    purchases: float = 0.0
+    caching: float = 0.0
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(*[getattr(self, name) + getattr(other, name) for name in _NAMES])
+
+    @property
+    def utility(self) -> float:
+        return self.fees + self.savings - self.purchases - self.caching
+
+    @property
+    def hit_rate(self) -> float:
+        return self.hits / self.requests if self.requests else 0.0
+
+    @property
+    def average_aoi(self) -> float:
+        return self.aoi_sum / self.hits if self.hits else 0.0
+
+    @property
+    def occupancy(self) -> float:
+        return self.used / self.room if self.room else 0.0
+
+    def figures(self) -> dict[str, float]:
+        """The metrics and the parts of the utility, by the names that results use."""
+        return {name: getattr(self, name) for name in _REPORTED}
+
+
+_NAMES = [item.name for item in fields(Totals)]
+_REPORTED = (
+    *("utility", "requests", "hits", "hit_rate", "average_aoi", "occupancy"),
+    *("fees", "savings", "purchases", "caching", "bought", "peer_hits"),
+)
+
+
+@dataclass(slots=True)
+class OpenPeriod:
+    """Whole-number tallies, so that the money does not depend on the order of bookings."""
+
+    requests: int = 0
+    aoi_sum: int = 0
+    used: int = 0
+    room: int = 0
+    size_served: int = 0
+    peer_hits: int = 0
+    peer_size_served: int = 0
+    hits_by_fee: dict[float, int] = field(default_factory=dict)
+    costs: list[float] = field(default_factory=list)
+
+
+class Ledger:
+    """Books one request at a time or a span of slots at once, with the same result to the bit."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+        self.closed = Totals()
+        self.open = OpenPeriod()
+
+    def book_requests(self, count: int) -> None:
+        """Count requests, hits and misses alike."""
+        self.open.requests += count
+
+    def book_sales(
+        self, fee: float, size: int, hits: int, aoi_sum: int, *, from_peer: bool = False
+    ) -> None:
+        tally = self.open
+        tally.hits_by_fee[fee] = tally.hits_by_fee.get(fee, 0) + hits
+        tally.aoi_sum += aoi_sum
+        tally.size_served += size * hits
+        if from_peer:
+            tally.peer_hits += hits
+            tally.peer_size_served += size * hits
+
+    def book_purchase(self, content: Content, *, copied: bool = False) -> None:
+        self.open.costs.append(
+            rules.copy_cost(content.size, self.parameters)
+            if copied
+            else rules.purchase_cost(content.price, content.size, self.parameters)
+        )
+
+    def book_holding(self, used: int, room: int) -> None:
+        self.open.used += used
+        self.open.room += room
+
+    def current(self) -> Totals:
+        """The open period so far."""
+        tally, parameters = self.open, self.parameters
+        return Totals(
+            requests=tally.requests,
+            hits=sum(tally.hits_by_fee.values()),
+            peer_hits=tally.peer_hits,
+            bought=len(tally.costs),
+            aoi_sum=tally.aoi_sum,
+            used=tally.used,
+            room=tally.room,
+            fees=math.fsum([fee * hits for fee, hits in tally.hits_by_fee.items()]),
+            savings=rules.hit_saving(tally.size_served, parameters)
+            - rules.copy_cost(tally.peer_size_served, parameters),
+            purchases=math.fsum(tally.costs),
+            caching=rules.holding_cost(tally.used, parameters),
+        )
+
+    def close_period(self) -> Totals:
+        period = self.current()
+        self.closed += period
+        self.open = OpenPeriod()
+        return period
+
+    def total(self) -> Totals:
+        return self.closed + self.current()

@@ -1,0 +1,165 @@
+"""What a policy may know."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgetwin.arrays import Bools, Floats, Ints, Texts, frozen
+from edgetwin.errors import InputError
+from edgetwin.market import rules
+from edgetwin.market.demand import Demand
+from edgetwin.market.parameters import Parameters
+from edgetwin.market.plan import Plan
+from edgetwin.mirror.roles import Forecaster, Past
+
+
+class View:
+    """The twin's picture of one edge at the start of `slot`, read-only.
+
+    Arrays have one row for each content that is purchasable or held, oldest first. Between
+    updates the twin is stale: it knows of no newer content, and the slots that it has not seen
+    come from its forecast.
+    """
+
+    def __init__(
+        self,
+        slot: int,
+        parameters: Parameters,
+        demand: Demand,
+        forecaster: Forecaster,
+        holds: Mapping[str, int],
+        *,
+        edge: int = 0,
+        seed: int = 0,
+        shared: Ints | None = None,
+        expired: Callable[[], bool] | None = None,
+    ) -> None:
+        self.slot = slot
+        self.parameters = parameters
+        self.seed = seed
+        self.edge = edge
+        # In the live twin, a function that says when the plan is due. None in the simulator.
+        self.expired = expired
+        self._demand = demand
+        self._forecaster = forecaster
+        self._scores: Floats | None = None
+
+        contents = demand.contents
+        held = np.zeros(len(contents), dtype=bool)
+        held[demand.rows(holds)] = True
+        self.can_buy = parameters.is_purchase_slot(slot)
+        fresh = rules.purchasable(contents.born, slot, parameters) & self.can_buy
+        listed = held | fresh
+        if shared is not None:  # what cooperating edges hold, so that their views line up
+            listed[shared] = True
+        self._rows = rows = listed.nonzero()[0]
+        self.held: Bools = frozen(held[rows])
+        self.purchasable: Bools = frozen(fresh[rows])
+        self.id: Texts = frozen(contents.id[rows])
+        self.size: Ints = frozen(contents.size[rows])
+        self.price: Floats = frozen(contents.price[rows])
+        self.age: Ints = frozen(slot - contents.born[rows])
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def until_purchase(self) -> int:
+        """Slots until the next purchase slot."""
+        return self.parameters.purchase_every - self.slot % self.parameters.purchase_every
+
+    @property
+    def until_period(self) -> int:
+        """Slots until the next period."""
+        return self.parameters.period - self.slot % self.parameters.period
+
+    @cached_property
+    def fee(self) -> Floats:
+        """Each content's fee in this period."""
+        parameters, demand = self.parameters, self._demand
+        start = parameters.period_start(self.slot)
+        if start <= demand.slot:
+            return frozen(demand.fees(self._rows, start, parameters))
+        before = sum(
+            self._history(self.slot - start + parameters.period, edge)[:, : parameters.period]
+            for edge in range(len(demand.counts))
+        )
+        return frozen(
+            rules.period_fees(self.slot - self.age, np.asarray(before), start, parameters)
+        )
+
+    def history(self, slots: int) -> Floats:
+        """Requests in the last `slots` slots, [content, slot], oldest first."""
+        memory = self._demand.counts.shape[2]
+        if not 0 <= slots <= memory:
+            raise InputError(
+                f"a policy asked for {slots} slots of history and the twin keeps {memory}: "
+                f"set `history = {slots}` on its class"
+            )
+        return self._history(slots, self.edge)
+
+    def _history(self, slots: int, edge: int) -> Floats:
+        demand = self._demand
+        unseen = self.slot - demand.slot
+        first = demand.counts.shape[2] - max(slots - unseen, 0)
+        seen = demand.counts[edge, self._rows, first:]
+        if not unseen:
+            return seen
+        filled = self._predict(self._rows, unseen, edge)
+        return np.concatenate([seen, filled[:, max(unseen - slots, 0) :]], axis=1)
+
+    def forecast(self, slots: int, rows: Ints | None = None) -> Floats:
+        """Expected requests, [content, slot], from this slot on. `rows` picks the contents."""
+        unseen = self.slot - self._demand.slot
+        chosen = self._rows if rows is None else self._rows[rows]
+        return self._predict(chosen, unseen + slots, self.edge)[:, unseen:]
+
+    def _predict(self, rows: Ints, horizon: int, edge: int) -> Floats:
+        if not len(rows):
+            return np.zeros((0, horizon))
+        past = Past.of(self._demand, rows, edge)
+        return checked_forecast(self._forecaster, past, horizon)
+
+    def rng(self) -> np.random.Generator:
+        """Random numbers that depend only on the run's seed, the slot and the edge."""
+        return np.random.default_rng([self.seed, self.slot, self.edge])
+
+    def hold(
+        self,
+        rows: ArrayLike,
+        slots: ArrayLike | None = None,
+        *,
+        scores: Floats | None = None,
+        gap: float = 0.0,
+    ) -> Plan:
+        """The plan that holds `rows` and releases the rest.
+
+        `slots` is for how long, one number or one for each of `rows`; by default until the next
+        purchase slot. `scores`, one for each content, is what the twin shows as the reason.
+        """
+        chosen = np.asarray(rows)
+        ids = self.id[chosen].tolist() if chosen.size else []
+        released = np.empty(len(ids), dtype=np.int64)
+        released[:] = self.until_purchase if slots is None else slots
+        self._scores = scores
+        return Plan(
+            self.slot, dict(zip(ids, (released + self.slot).tolist(), strict=True)), gap=gap
+        )
+
+    @property
+    def scores(self) -> Floats | None:
+        """The scores last given to `hold`."""
+        return self._scores
+
+
+def checked_forecast(forecaster: Forecaster, past: Past, horizon: int) -> Floats:
+    """A forecast that has the right shape and only finite numbers, or an InputError."""
+    expected = np.asarray(forecaster.forecast(past, horizon), dtype=np.float64)
+    name, shape = type(forecaster).__name__, (len(past.age), horizon)
+    if expected.shape != shape:
+        raise InputError(f"the forecaster {name} gave the shape {expected.shape}, not {shape}")
+    if not np.isfinite(expected).all():
+        raise InputError(f"the forecaster {name} gave a number that is not finite")
+    return expected

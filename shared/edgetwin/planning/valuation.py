@@ -1,0 +1,32 @@
+"""What holding a content is worth."""
+
+import numpy as np
+
+from edgetwin.arrays import Floats, Ints
+from edgetwin.market import rules
+from edgetwin.market.parameters import Parameters
+from edgetwin.mirror.view import View
+
+
+def earnings(requests: Floats, fee: Floats, size: Ints, parameters: Parameters) -> Floats:
+    """[content, n]: what holding each content for the first n + 1 slots of `requests` earns."""
+    per_hit = fee + rules.hit_saving(size, parameters)
+    per_slot = requests * per_hit[:, None] - rules.holding_cost(size, parameters)[:, None]
+    return np.cumsum(per_slot, axis=1)
+
+
+def best_stay(earned: Floats) -> tuple[Floats, Ints]:
+    """The greatest of each row of `earnings` and its number of slots, the longest on a tie."""
+    slots = earned.shape[1] - earned[:, ::-1].argmax(axis=1)
+    return earned[np.arange(len(slots)), slots - 1], slots
+
+
+def entry_cost(view: View) -> Floats:
+    """What it costs to have each content in the cache now: its purchase, unless it is held."""
+    return np.where(view.held, 0.0, rules.purchase_cost(view.price, view.size, view.parameters))
+
+
+def period_values(view: View, requests: Floats) -> tuple[Floats, Ints]:
+    """Each content's value at its best stay, less its purchase, and that stay's slots."""
+    earned, slots = best_stay(earnings(requests, view.fee, view.size, view.parameters))
+    return earned - entry_cost(view), slots

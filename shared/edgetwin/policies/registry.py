@@ -1,0 +1,30 @@
+"""The policies by name."""
+
+from collections.abc import Callable
+
+from edgetwin import plugins
+from edgetwin.market.parameters import Parameters
+from edgetwin.mirror.roles import Policy
+from edgetwin.mirror.twin import Strategy
+
+POLICIES = {
+    "dt-oca": "edgetwin.policies.dt_oca:DtOca",
+    "dt-oca-pp": "edgetwin.policies.dt_oca:DtOcaPerfect",
+}
+# These are given the true future, so they run only in the simulator.
+OFFLINE = frozenset({"dt-oca-pp"})
+
+PolicySpec = str | Callable[[], Policy]
+
+
+def load_policy(policy: PolicySpec) -> Callable[[], Policy]:
+    """What makes the policy of that name. A class stands for itself."""
+    if not isinstance(policy, str):
+        return policy
+    make: Callable[[], Policy] = plugins.load("policy", policy, POLICIES, Policy)
+    return make
+
+
+def load_strategy(policy: PolicySpec, parameters: Parameters, edges: int) -> Strategy:
+    """How `policy` plans for `edges` edges."""
+    return Strategy(load_policy(policy), edges)

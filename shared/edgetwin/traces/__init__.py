@@ -1,0 +1,1 @@
+"""Workloads: the trace format, the synthetic world and readers for logs."""

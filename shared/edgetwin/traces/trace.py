@@ -1,0 +1,58 @@
+"""Workloads: the contents that are born and the requests that are made, slot by slot."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from edgetwin.arrays import Texts
+from edgetwin.market.contents import Contents, Requests
+
+MAX_EDGES = 1_000
+
+
+def edge_names(count: int) -> tuple[str, ...]:
+    return tuple(f"edge-{number}" for number in range(1, count + 1))
+
+
+class Workload(Protocol):
+    @property
+    def slots(self) -> int | None:
+        """Its length, or None if it is endless."""
+
+    @property
+    def edges(self) -> tuple[str, ...]:
+        """The names of the edges, which requests refer to by index."""
+
+    def births(self, start: int, stop: int) -> Contents:
+        """The contents born in the slots start <= t < stop."""
+
+    def requests(self, start: int, stop: int) -> Requests:
+        """The requests made in the slots start <= t < stop."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A workload held in memory. Contents are in (born, id) order, and keys rise with it."""
+
+    contents: Contents
+    log: Requests
+    edges: tuple[str, ...] = edge_names(1)
+    providers: Texts | None = None  # one name for each content
+    slot_seconds: float | None = None
+    start: str | None = None  # when slot 0 began, in ISO 8601
+    origin: str | None = None
+
+    @staticmethod
+    def of(workload: Workload, slots: int) -> "Trace":
+        """The first `slots` slots of `workload`."""
+        return Trace(workload.births(0, slots), workload.requests(0, slots), workload.edges)
+
+    @property
+    def slots(self) -> int:
+        """A trace ends with the slot of its last request."""
+        return int(self.log.slot[-1]) + 1 if len(self.log) else 0
+
+    def births(self, start: int, stop: int) -> Contents:
+        return self.contents.take(slice(*self.contents.born.searchsorted((start, stop))))
+
+    def requests(self, start: int, stop: int) -> Requests:
+        return self.log.between(start, stop)
