@@ -1,0 +1,40 @@
+"""Reasons why a trace will earn little or nothing, whatever the policy."""
+
+import numpy as np
+
+from edgetwin.market.parameters import Parameters
+from edgetwin.traces.trace import Trace
+
+
+def caveats(trace: Trace, parameters: Parameters) -> list[str]:
+    """One sentence for each thing that would make a result on `trace` puzzling."""
+    contents, log = trace.contents, trace.log
+    rows = contents.key.searchsorted(log.key)
+    totals = np.bincount(rows, log.count, len(contents))
+    if not totals.any():
+        return ["The trace has no requests, so every result is zero."]
+    notes = []
+    too_large = contents.size > parameters.capacity
+    if too_large.any():
+        notes.append(
+            f"{too_large.sum():,} of {len(contents):,} contents, with "
+            f"{totals[too_large].sum() / totals.sum():.1%} of the requests, are larger than the "
+            f"cache (capacity {parameters.capacity:,}; the largest has size "
+            f"{contents.size.max():,}) and are never bought. --set capacity=N changes that."
+        )
+
+    every = parameters.purchase_every
+    first_chance = (contents.born // every + 1) * every
+    purchasable = first_chance - contents.born <= parameters.freshness
+    if totals.max() == 1:
+        notes.append(
+            "No content is requested twice. A cache earns from repeated requests, so expect a "
+            "utility of zero, or a loss where a policy buys anyway."
+        )
+    elif not (purchasable[rows] & (log.slot >= first_chance[rows])).any():
+        notes.append(
+            "No request can be a hit: each comes before its content can be bought, at the first "
+            f"multiple of {every} slots after its birth and at an age of at most "
+            f"{parameters.freshness}. Use shorter slots, or a shorter period."
+        )
+    return notes
