@@ -83,6 +83,6 @@ class Twin:
 
 
 def history_needed(parameters: Parameters) -> int:
-    """Slots to remember: two periods for fees, and a purchasable content's life up to a limit."""
+    """Slots to remember: three periods for fees, and a purchasable content's life up to a limit."""
     life = min(parameters.freshness + parameters.period, 256)
-    return max(64, 2 * parameters.period, parameters.window, life)
+    return max(64, 3 * parameters.period, parameters.window, life)

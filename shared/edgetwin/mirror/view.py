@@ -42,6 +42,8 @@ class View:
         self.edge = edge
         # In the live twin, a function that says when the plan is due. None in the simulator.
         self.expired = expired
+        # The slots that the twin has seen and still remembers. They end at its last update.
+        self.seen = range(demand.slot - demand.counts.shape[2], demand.slot)
         self._demand = demand
         self._forecaster = forecaster
         self._scores: Floats | None = None
@@ -78,8 +80,16 @@ class View:
     @cached_property
     def fee(self) -> Floats:
         """Each content's fee in this period."""
+        return self.period_fee(self.parameters.period_start(self.slot))
+
+    def period_fee(self, start: int) -> Floats:
+        """Each content's fee in the period from slot `start`: this one or an earlier one."""
         parameters, demand = self.parameters, self._demand
-        start = parameters.period_start(self.slot)
+        if (
+            start % parameters.period
+            or not self.seen.start + parameters.period <= start <= self.slot
+        ):
+            raise InputError(f"in slot {self.slot} the twin knows no period from slot {start}")
         if start <= demand.slot:
             return frozen(demand.fees(self._rows, start, parameters))
         before = sum(
@@ -92,8 +102,8 @@ class View:
 
     def history(self, slots: int) -> Floats:
         """Requests in the last `slots` slots, [content, slot], oldest first."""
-        memory = self._demand.counts.shape[2]
-        if not 0 <= slots <= memory:
+        memory = len(self.seen)
+        if not 0 <= slots <= self.slot - self.seen.start:
             raise InputError(
                 f"a policy asked for {slots} slots of history and the twin keeps {memory}: "
                 f"set `history = {slots}` on its class"

@@ -10,6 +10,12 @@ from edgetwin.mirror.twin import Strategy
 POLICIES = {
     "dt-oca": "edgetwin.policies.dt_oca:DtOca",
     "dt-oca-pp": "edgetwin.policies.dt_oca:DtOcaPerfect",
+    "op-lfu": "edgetwin.policies.op_lfu:OpLfu",
+    "w-lfu": "edgetwin.policies.w_lfu:WindowLfu",
+    "fifo": "edgetwin.policies.fifo:Fifo",
+    "ftpl": "edgetwin.policies.ftpl:Ftpl",
+    "random": "edgetwin.policies.random:Random",
+    "density": "edgetwin.policies.density:Density",
 }
 # These are given the true future, so they run only in the simulator.
 OFFLINE = frozenset({"dt-oca-pp"})
