@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edgetwin.arrays import Floats, Ints
+from edgetwin.planning.packing.solver import Solver
+from edgetwin.planning.packing.table import pack_by_table
+
+_MAX_CELLS = 4_000_000  # of a table: about a millisecond's work
 
 
 class Packing(NamedTuple):
@@ -16,18 +20,24 @@ class Packing(NamedTuple):
 def pack(
     values: Floats, sizes: Ints, capacity: int, expired: Callable[[], bool] | None = None
 ) -> Packing:
-    """The most valuable items that fit. Items of no positive value are never chosen."""
-    items = np.flatnonzero((values > 0) & (sizes <= capacity))
-    best = np.zeros(capacity + 1)
-    taken = np.zeros((len(items), capacity + 1), dtype=bool)
-    for index, item in enumerate(items):
-        size = sizes[item]
-        with_item = best[: capacity + 1 - size] + values[item]
-        taken[index, size:] = with_item > best[size:]
-        best[size:] = np.maximum(best[size:], with_item)
-    chosen = []
-    for index in reversed(range(len(items))):
-        if taken[index, capacity]:
-            chosen.append(items[index])
-            capacity -= int(sizes[items[index]])
-    return Packing(np.array(chosen[::-1], dtype=np.int64), 0.0)
+    """The most valuable items that fit. Items of no positive value are never chosen.
+
+    Once `expired` returns true, the answer is the best packing found so far, with its gap.
+    """
+    # Fresh copies have one type and layout, so the table is compiled only once.
+    values, sizes = np.array(values, dtype=np.float64), np.array(sizes, dtype=np.int64)
+    if (len(values) + 16) * (capacity + 1) <= _MAX_CELLS:
+        return Packing(pack_by_table(values, sizes, int(capacity)), 0.0)
+    rows = ((values > 0) & (sizes <= capacity)).nonzero()[0]
+    if sizes[rows].sum(dtype=np.float64) <= capacity:
+        return Packing(rows, 0.0)
+    solver = Solver(values[rows], sizes[rows], capacity)
+    for _ in solver.steps():
+        if expired and expired():
+            break
+    return Packing(rows[np.sort(solver.rows)], solver.gap)
+
+
+def warm_up() -> None:
+    """Compile the solver, or load it from its cache, so that the first plan is not late."""
+    pack(np.ones(1), np.ones(1, dtype=np.int64), 1)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from edgetwin.arrays import Bools, Floats, Ints
+from edgetwin.arrays import Bools, Floats
 from edgetwin.market.plan import Plan
 from edgetwin.mirror.view import View
+from edgetwin.planning.packing.greedy import fill
 
 
 def hold_best(view: View, scores: Floats, among: Bools | None = None) -> Plan:
@@ -15,15 +16,3 @@ def hold_best(view: View, scores: Floats, among: Bools | None = None) -> Plan:
     rows = (view.held | view.purchasable if among is None else among).nonzero()[0]
     ranked = rows[np.lexsort((view.held[rows], scores[rows]))[::-1]]
     return view.hold(fill(ranked, view.size, view.parameters.capacity), scores=scores)
-
-
-def fill(ranked: Ints, sizes: Ints, capacity: int) -> Ints:
-    """The rows of `ranked` that fit when each is offered the room left by those before it."""
-    parts = [ranked[:0]]
-    while len(ranked := ranked[sizes[ranked] <= capacity]):
-        used = sizes[ranked].cumsum()
-        fitting = used.searchsorted(capacity, side="right")
-        parts.append(ranked[:fitting])
-        capacity -= int(used[fitting - 1])
-        ranked = ranked[fitting:]
-    return np.concatenate(parts)
