@@ -1,0 +1,79 @@
+"""The forecasters that run a trained network."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from edgetwin.arrays import Floats
+from edgetwin.forecast.features import Inputs, describe
+from edgetwin.forecast.intervals import Dispersed
+from edgetwin.forecast.model_file import Model, read_model
+from edgetwin.mirror.roles import Past
+
+if TYPE_CHECKING:
+    from edgetwin.forecast.network import Runner
+
+SHIPPED = Path(__file__).parent / "models"
+LOG_LIMIT = 12.0  # of an output, either way
+_TAIL = 4  # slots at the end of the trained horizon whose trend continues beyond it
+
+
+class Neural(Dispersed):
+    """Runs `model`, by default the shipped one. Torch is loaded by the first forecast."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.model = model or read_model(SHIPPED / f"{self.kind}.safetensors")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.model,)
+
+    @property
+    def trained_horizon(self) -> int:
+        """Slots that the network forecasts. Later ones are extrapolated."""
+        return self.model.architecture.horizon
+
+    @cached_property
+    def _runner(self) -> "Runner":
+        from edgetwin.forecast.network import Runner
+
+        return Runner(self.model)
+
+    def distribution(self, past: Past, horizon: int) -> tuple[Floats, Floats]:
+        return self.predict(describe(past), horizon)
+
+    def predict(self, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:
+        """As `distribution`, for contents that are already described."""
+        rows, trained = len(inputs.level), self.trained_horizon
+        if not rows:
+            return np.zeros((0, horizon)), np.zeros((0, horizon))
+        logs = self._runner(inputs.features).reshape(rows, 2, trained).astype(np.float64)
+        if horizon > trained:
+            logs = _extended(logs, horizon)
+        outputs = np.exp(logs[:, :, :horizon].clip(-LOG_LIMIT, LOG_LIMIT))
+        return outputs[:, 0] * inputs.level[:, None], outputs[:, 1]
+
+
+def _extended(logs: Floats, horizon: int) -> Floats:
+    """Demand goes on fading as it last did, and never grows. The dispersion stays."""
+    trained = logs.shape[2]
+    tail = min(_TAIL, trained - 1)
+    slope = np.minimum(logs[:, 0, -1] - logs[:, 0, -1 - tail], 0) / max(tail, 1)
+    beyond = np.repeat(logs[:, :, -1:], horizon - trained, axis=2)
+    beyond[:, 0] += slope[:, None] * np.arange(1, horizon - trained + 1)
+    return np.concatenate([logs, beyond], axis=2)
+
+
+class TransformerForecaster(Neural):
+    kind = "transformer"
+
+
+class LstmForecaster(Neural):
+    kind = "lstm"
+
+
+def forecaster_of(model: Model) -> Neural:
+    return (LstmForecaster if model.architecture.kind == "lstm" else TransformerForecaster)(model)

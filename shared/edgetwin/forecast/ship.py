@@ -1,0 +1,67 @@
+"""Trains the shipped models: `python -m edgetwin.forecast.ship`."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from edgetwin.forecast.examples import Examples, replayed
+from edgetwin.forecast.mix import random_world
+from edgetwin.forecast.model_file import KINDS, write_model
+from edgetwin.forecast.neural import SHIPPED
+from edgetwin.forecast.training import RATE, architecture
+from edgetwin.market.parameters import Parameters
+from edgetwin.traces.synthetic import Synthetic
+from edgetwin.traces.trace import Workload
+
+_STEPS = 10_000
+_WORLDS = 80
+_SLOTS = 400  # of a world
+_EXAMPLES = 8_000  # from a world
+_SEEDS_FROM = 10**9  # far from any that a user would score the models on
+
+
+def _worlds(count: int, rng: np.random.Generator) -> Iterator[Workload]:
+    """One in three is the synthetic workload, half of those at its default demand."""
+    for number in range(count):
+        if number % 3:
+            yield random_world(rng, _SLOTS)
+        else:
+            demand = 10 ** rng.uniform(-1, 2) if number % 2 else 1.0
+            yield Synthetic(_SEEDS_FROM + number, demand=demand)
+
+
+def mixed_examples(worlds: int, horizon: int) -> Examples:
+    """Examples in which each world weighs the same, however heavy its demand."""
+    rng = np.random.default_rng(0)
+    parts = []
+    for world in _worlds(worlds, rng):
+        examples = replayed(world, _SLOTS, 40, horizon, _EXAMPLES, rng)
+        parts.append(replace(examples, weight=examples.weight / examples.weight.sum()))
+    return Examples.joined(parts)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description="Train the shipped models on a synthetic mix.")
+    parser.add_argument("--out", type=Path, default=SHIPPED, help="(default: inside the package)")
+    parser.add_argument("--forecaster", choices=KINDS, help="(default: both)")
+    parser.add_argument("--steps", type=int, default=_STEPS)
+    parser.add_argument("--worlds", type=int, default=_WORLDS)
+    arguments = parser.parse_args(argv)
+    from edgetwin.forecast.fitting import fit
+
+    shapes = [architecture(kind, Parameters()) for kind in KINDS]
+    print(f"drawing examples from {arguments.worlds} worlds", file=sys.stderr)
+    examples = mixed_examples(arguments.worlds, shapes[0].horizon)
+    for shape in shapes:
+        if arguments.forecaster in (None, shape.kind):
+            path = arguments.out / f"{shape.kind}.safetensors"
+            print(f"training {path} for {arguments.steps:,} steps", file=sys.stderr)
+            write_model(fit(shape, examples, arguments.steps, RATE, seed=0), path)
+
+
+if __name__ == "__main__":
+    main()

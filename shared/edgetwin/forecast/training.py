@@ -1,0 +1,61 @@
+"""Trains a forecaster on a workload."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from edgetwin.errors import InputError
+from edgetwin.forecast.examples import replayed
+from edgetwin.forecast.model_file import Architecture, Model
+from edgetwin.market.parameters import Parameters
+from edgetwin.traces.trace import Workload
+
+SYNTHETIC_SLOTS = 6_000  # learnt from when the workload is endless
+STEPS = 5_000
+RATE = 4e-3
+_EXAMPLES = 400_000
+_WIDTH = 48
+_LSTM = {"blocks": 2, "heads": 1, "width": 68}  # as many weights as the default Transformer
+
+Report = Callable[[int, int], None]
+
+
+def architecture(kind: str, parameters: Parameters) -> Architecture:
+    # A stale twin looks further than one period.
+    horizon = min(max(2 * parameters.period, 20), 64)
+    if kind != "transformer":
+        return Architecture(kind=kind, horizon=horizon, **_LSTM)
+    heads = parameters.heads
+    width = heads * math.ceil(_WIDTH / heads)
+    return Architecture(
+        kind=kind, blocks=parameters.blocks, heads=heads, width=width, horizon=horizon
+    )
+
+
+def train(
+    workload: Workload,
+    parameters: Parameters,
+    kind: str = "transformer",
+    *,
+    until_slot: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    reading: Report | None = None,
+    fitting: Report | None = None,
+) -> Model:
+    """A model trained on the requests before `until_slot`. `reading` and `fitting` get progress."""
+    shape = architecture(kind, parameters)
+    end = SYNTHETIC_SLOTS if workload.slots is None else workload.slots
+    if until_slot is not None:
+        end = until_slot if workload.slots is None else min(until_slot, end)
+    rng = np.random.default_rng(seed)
+    examples = replayed(workload, end, parameters.freshness, shape.horizon, _EXAMPLES, rng, reading)
+    if not (examples.targets > 0).any():
+        raise InputError(
+            f"there is nothing to learn from before slot {end}: "
+            "no content is requested after the slot of its birth"
+        )
+    from edgetwin.forecast.fitting import fit
+
+    return fit(shape, examples, steps or STEPS, RATE, seed, fitting)
