@@ -1,0 +1,141 @@
+"""edgetwin sweep"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgetwin.errors import InputError
+from edgetwin.lab.batch import Batch
+from edgetwin.lab.cell import Cell
+from edgetwin.lab.estimate import Estimate
+from edgetwin.lab.fingerprint import files_of
+from edgetwin.lab.grid import grid, varying
+from edgetwin.lab.journal import open_journal
+from edgetwin.lab.simulator import run_end
+from edgetwin.lab.tidy import COLUMNS, Row, cell_rows, write_csv
+from edgetwin_services.cli import experiments, options
+from edgetwin_services.cli.output import print_json, print_table
+
+_METRICS = {"utility": ",.1f", "hit_rate": ".2%", "average_aoi": ".2f"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_workload(parser)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("sweep.csv"),
+        metavar="FILE",
+        help="the results; FILE.journal lets the sweep resume (default: sweep.csv)",
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=V[,V…]",
+        help="a parameter's values; repeatable. 1..10 is a range; a:b=1:2,3:4 moves two together",
+    )
+    parser.add_argument(
+        "--policy",
+        default=["dt-oca"],
+        type=experiments.names,
+        metavar="P[,P…]",
+        help="(default: dt-oca)",
+    )
+    parser.add_argument(
+        "--forecaster",
+        default=[None],
+        type=experiments.names,
+        metavar="F[,F…]",
+        help="(default: transformer)",
+    )
+    parser.add_argument("--model", action="append", metavar="FILE", help="a model file; repeatable")
+    parser.add_argument(
+        "--seeds",
+        type=options.at_least(1),
+        default=1,
+        metavar="N",
+        help="how many seeds, counting up from --seed (default: 1)",
+    )
+    experiments.add_span(parser)
+    experiments.add_workers(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    cells = _cells(arguments)
+    batch = Batch(cells)
+    out: Path = arguments.out
+    if out.exists() and not out.is_file():
+        raise InputError(f"--out must be a plain file, and {out} is not")
+    inputs = {path for cell in cells for path in cell.paths}
+    if any(out.resolve() == file.resolve() for path in inputs for file in files_of(Path(path))):
+        raise InputError(f"--out would overwrite {out}, which the sweep reads")
+    with (
+        experiments.open_workers(arguments) as workers,
+        open_journal(out.with_name(f"{out.name}.journal")) as journal,
+    ):
+        try:
+            experiments.run_batch("sweep", batch, journal, workers)
+        finally:  # after Ctrl-C too
+            if rows := cell_rows(cells, batch):
+                write_csv(out, COLUMNS, rows)
+    if arguments.json:
+        print_json({"out": str(out), "failed": len(batch.failures), "results": rows})
+    else:
+        _summarise(rows, varying([cell.parameters for cell in cells]))
+        print(f"Wrote {len(rows):,} rows to {out}.")
+    experiments.report_failures(cells, batch)
+    return 1 if batch.failures else 0
+
+
+def _cells(arguments: argparse.Namespace) -> list[Cell]:
+    forecasts = [
+        (forecaster, model)
+        for forecaster in arguments.forecaster
+        for model in dict.fromkeys(arguments.model or [None])
+    ]
+    repeats = len(arguments.policy) * len(forecasts) * arguments.seeds
+    points = grid(arguments.parameters, arguments.vary, repeats)
+    if arguments.trace and "demand" in varying(points):
+        raise InputError("demand scales the synthetic workload, so it would not change a trace")
+    workload = options.workload(arguments)
+    if workload.slots == 0:
+        raise InputError(f"{arguments.trace} has no requests")
+    return [
+        Cell(
+            parameters=parameters,
+            policy=policy,
+            forecaster=forecaster,
+            model=model,
+            trace=str(arguments.trace) if arguments.trace else None,
+            edges=len(workload.edges),
+            seed=seed,
+            from_slot=arguments.from_slot,
+            slots=run_end(workload, parameters, arguments.from_slot, arguments.slots),
+        )
+        for parameters in points
+        for policy in arguments.policy
+        for forecaster, model in forecasts
+        for seed in range(arguments.seed, arguments.seed + arguments.seeds)
+    ]
+
+
+def _summarise(rows: Sequence[Row], varied: Sequence[str]) -> None:
+    """Print the means over seeds."""
+    rows = [row for row in rows if row["error"] is None]
+    if not rows:
+        return
+    chosen = [name for name in ("forecaster", "model") if len({row[name] for row in rows}) > 1]
+    labels = ["policy", *chosen, *varied]
+    if any(row["market_rule"] != "paper" for row in rows):
+        labels.append("market_rule")
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(str(row[label]) for label in labels), []).append(row)
+    table = [
+        [*key, *(Estimate.of([row[m] for row in group]).text(s) for m, s in _METRICS.items())]
+        for key, group in groups.items()
+    ]
+    print_table([*labels, *_METRICS], table)
+    if len(groups) < len(rows):
+        print("Means over seeds, with 95% confidence intervals.")

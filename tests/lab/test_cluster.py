@@ -1,0 +1,78 @@
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from edgetwin import InputError
+from edgetwin.lab import cluster
+from tests.lab.processes import interrupt, running
+from tests.support import TINY, TINY_FLAGS, edgetwin, eventually
+
+FAULTY = Path(__file__).parent / "data" / "faulty.py"
+psutil = pytest.importorskip("psutil")
+pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """The address of a scheduler, and its two workers, which have a folder of their own."""
+    home = tmp_path_factory.mktemp("cluster")
+    with ExitStack() as stack:
+
+        def start(role, *flags):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *flags]
+            command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+            log = stack.enter_context((home / f"{role}.log").open("a"))
+            process = stack.enter_context(subprocess.Popen(command, cwd=home, stderr=log))
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port=0", "--scheduler-file=scheduler.json")
+        flags = ["--scheduler-file=scheduler.json", "--nthreads=1", "--no-nanny"]
+        workers = [start("worker", *flags, f"--local-directory={home}") for _ in range(2)]
+        eventually(lambda: (home / "worker.log").read_text().count("Registered to") == 2, 60)
+        yield json.loads((home / "scheduler.json").read_text())["address"], workers
+
+
+def test_a_cluster_without_the_clients_files_gives_the_local_results(dask, tmp_path):
+    address, workers = dask
+    shutil.copytree(TINY, tmp_path / "tiny")
+    shutil.copy(FAULTY, tmp_path)
+    # The paths are relative, so they mean nothing in the workers' folder.
+    sweep = ["sweep", "tiny", *TINY_FLAGS, "--policy=dt-oca,faulty.py:Faulty"]
+    sweep += ["--forecaster=recent", "--vary=capacity=1,2,7"]
+    there = edgetwin(*sweep, "--out=there.csv", f"--dask={address}", cwd=tmp_path)
+    here = edgetwin(*sweep, "--out=here.csv", "--jobs=1", cwd=tmp_path)
+    assert (there.returncode, there.stdout.replace("there", "here")) == (1, here.stdout)
+    assert "2 at a time" in there.stderr
+    assert "2 of 6 cells failed" in there.stderr
+    assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+    processes = [psutil.Process(worker.pid) for worker in workers]
+    assert running(processes) == processes  # though a cell killed its own process
+    eventually(lambda: not any(process.children() for process in processes))
+
+
+def test_ctrl_c_ends_the_cells_on_the_workers(dask, tmp_path):
+    address, workers = dask
+    status, errors = interrupt(
+        *("sweep", f"--policy={FAULTY}:Faulty", "--forecaster=recent", "--set=capacity=5"),
+        *("--seeds=5", f"--out={tmp_path / 'sweep.csv'}", f"--dask={address}"),
+        owner=workers,
+    )
+    assert (status, "Traceback" in errors) == (130, False)
+
+
+def test_workers_with_another_edgetwin_are_refused():
+    class Client:
+        def wait_for_workers(self, count, timeout):
+            pass
+
+        def run(self, function, on_error):
+            return {"same": function(), "other": "0" * 32}
+
+    with pytest.raises(InputError, match="worker other does not have the same edgetwin"):
+        cluster._check_workers(Client(), "scheduler")
