@@ -6,6 +6,7 @@ from edgetwin import plugins
 from edgetwin.market.parameters import Parameters
 from edgetwin.mirror.roles import Policy
 from edgetwin.mirror.twin import Strategy
+from edgetwin.policies.sharing import Sharing
 
 POLICIES = {
     "dt-oca": "edgetwin.policies.dt_oca:DtOca",
@@ -19,6 +20,11 @@ POLICIES = {
 }
 # These are given the true future, so they run only in the simulator.
 OFFLINE = frozenset({"dt-oca-pp"})
+# These place contents jointly when edges cooperate. The others plan for each edge, and share.
+_JOINT = {
+    "dt-oca": "edgetwin.policies.joint:Joint",
+    "dt-oca-pp": "edgetwin.policies.joint:Joint",
+}
 
 PolicySpec = str | Callable[[], Policy]
 
@@ -33,4 +39,11 @@ def load_policy(policy: PolicySpec) -> Callable[[], Policy]:
 
 def load_strategy(policy: PolicySpec, parameters: Parameters, edges: int) -> Strategy:
     """How `policy` plans for `edges` edges."""
-    return Strategy(load_policy(policy), edges)
+    make = load_policy(policy)
+    if edges == 1 or not parameters.cooperate:
+        return Strategy(make, edges)
+    for name in _JOINT:
+        if POLICIES[name] == f"{make.__module__}:{getattr(make, '__name__', '')}":
+            joint: Strategy = plugins.load("policy", name, _JOINT, Strategy)(make, edges)
+            return joint
+    return Sharing(make, edges)

@@ -1,0 +1,117 @@
+"""Which of several cooperating edges should hold which contents.
+
+The problem is a multiple knapsack whose values interact, so the search is a heuristic: each edge
+in turn solves an exact knapsack over what it would add to the others, until none can improve.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgetwin.arrays import Bools, Floats, Ints
+from edgetwin.planning.knapsack import pack
+
+_MAX_SWEEPS = 8
+_FEW_EDGES = 6  # with more, trying every pair costs more than it finds
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Stakes:
+    """What each set of holders of a content is worth.
+
+    That is the sum of their `local`, plus the greatest of their `lead`, less `entry` if none of
+    them holds it already. An infinite `entry` makes such a set void, and worth nothing.
+    """
+
+    local: Floats  # [edge, content]: what a copy adds where a peer could serve it, less copying
+    lead: Floats  # [edge, content]: what it adds by being the copy that serves all edges
+    entry: Floats  # [content]: what a purchase costs beyond a copy
+    held: Bools  # [edge, content]
+    allowed: Bools  # [edge, content]
+    size: Ints  # [content]
+    capacity: int
+
+    def worth(self, holders: Bools) -> Floats:
+        """[content]: the value of a placement, which is a mask [edge, content]."""
+        return _worth(*_summary(self, holders), self.entry)
+
+    def valid(self, holders: Bools) -> Bools:
+        """`holders` without the copies that have no source."""
+        sourced: Bools = holders & ((holders & self.held).any(axis=0) | np.isfinite(self.entry))
+        return sourced
+
+
+def place(stakes: Stakes, expired: Callable[[], bool] | None = None) -> tuple[Bools, Floats]:
+    """A good placement [edge, content], and what each copy would add to the other edges'."""
+    best, gains, most = np.zeros_like(stakes.held), np.zeros_like(stakes.local), -np.inf
+    for holders, order in _starts(stakes, lambda: best):
+        added, value = np.zeros_like(gains), -np.inf
+        for _ in range(_MAX_SWEEPS):
+            _sweep(stakes, holders, order, added, expired)
+            before, value = value, float(stakes.worth(holders).sum())
+            if value <= before or (expired and expired()):
+                break
+        if value > most:
+            best, gains, most = stakes.valid(holders), added, value
+        if expired and expired():
+            break
+    return best, gains
+
+
+def _starts(stakes: Stakes, best: Callable[[], Bools]) -> Iterator[tuple[Bools, list[int]]]:
+    """Placements to improve, which need not fit, each with an order for the edges' turns."""
+    edges = len(stakes.held)
+    busiest: list[int] = np.argsort(-stakes.local.clip(min=0).sum(axis=1), kind="stable").tolist()
+    yield stakes.held.copy(), busiest
+    alone = stakes.local + stakes.lead - np.where(stakes.held, 0, stakes.entry)
+    yield stakes.allowed & (np.arange(edges)[:, None] == alone.argmax(axis=0)), busiest
+    if edges > _FEW_EDGES or (stakes.allowed == stakes.held).all():
+        return
+    # Emptying two edges lets them trade contents, which neither can do by itself.
+    for first in busiest:
+        for second in busiest:
+            if first != second:
+                holders = best().copy()
+                holders[[first, second]] = False
+                yield holders, [first, second, *(e for e in busiest if e not in (first, second))]
+
+
+def _sweep(
+    stakes: Stakes,
+    holders: Bools,
+    order: list[int],
+    added: Floats,
+    expired: Callable[[], bool] | None,
+) -> None:
+    """Give each edge its best answer to the others, in place."""
+    local, _, sources = _summary(stakes, holders)
+    # The greatest lead among the edges before and after each turn keeps a sweep linear in edges.
+    leads = np.where(holders, stakes.lead, -np.inf)[order]
+    earlier = np.full(len(local), -np.inf)
+    later = np.maximum.accumulate(np.vstack([earlier, leads[:0:-1]]))[::-1]
+    for turn, edge in enumerate(order):
+        own_local, own_lead, held = stakes.local[edge], stakes.lead[edge], stakes.held[edge]
+        local -= own_local * holders[edge]
+        sources -= held & holders[edge]
+        lead = np.maximum(earlier, later[turn])
+        joined = _worth(local + own_local, np.maximum(lead, own_lead), sources + held, stakes.entry)
+        added[edge] = (joined - _worth(local, lead, sources, stakes.entry)) * stakes.allowed[edge]
+        holders[edge] = False
+        holders[edge, pack(added[edge], stakes.size, stakes.capacity, expired).rows] = True
+        local += own_local * holders[edge]
+        sources += held & holders[edge]
+        np.maximum(earlier, own_lead, out=earlier, where=holders[edge])
+
+
+def _summary(stakes: Stakes, holders: Bools) -> tuple[Floats, Floats, Ints]:
+    return (
+        (stakes.local * holders).sum(axis=0),
+        stakes.lead.max(axis=0, where=holders, initial=-np.inf),
+        (holders & stakes.held).sum(axis=0),
+    )
+
+
+def _worth(local: Floats, lead: Floats, sources: Ints, entry: Floats) -> Floats:
+    worth = local + lead - np.where(sources, 0.0, entry)
+    return np.where(worth > -np.inf, worth, 0.0)
