@@ -4,8 +4,10 @@ The problem is a multiple knapsack whose values interact, so the search is a heu
 in turn solves an exact knapsack over what it would add to the others, until none can improve.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,39 +44,46 @@ class Stakes:
         return sourced
 
 
-def place(stakes: Stakes, expired: Callable[[], bool] | None = None) -> tuple[Bools, Floats]:
-    """A good placement [edge, content], and what each copy would add to the other edges'."""
-    best, gains, most = np.zeros_like(stakes.held), np.zeros_like(stakes.local), -np.inf
-    for holders, order in _starts(stakes, lambda: best):
-        added, value = np.zeros_like(gains), -np.inf
-        for _ in range(_MAX_SWEEPS):
-            _sweep(stakes, holders, order, added, expired)
-            before, value = value, float(stakes.worth(holders).sum())
-            if value <= before or (expired and expired()):
-                break
-        if value > most:
-            best, gains, most = stakes.valid(holders), added, value
-        if expired and expired():
-            break
-    return best, gains
+class Placement(NamedTuple):
+    value: float
+    holders: Bools  # [edge, content]
+    gains: Floats  # [edge, content]: what a copy there adds to the other edges' copies
 
 
-def _starts(stakes: Stakes, best: Callable[[], Bools]) -> Iterator[tuple[Bools, list[int]]]:
-    """Placements to improve, which need not fit, each with an order for the edges' turns."""
+def place(stakes: Stakes, expired: Callable[[], bool] | None = None) -> Placement:
+    """The best placement found, or the best so far once `expired` returns true."""
     edges = len(stakes.held)
     busiest: list[int] = np.argsort(-stakes.local.clip(min=0).sum(axis=1), kind="stable").tolist()
-    yield stakes.held.copy(), busiest
+    best = _improved(stakes, stakes.held.copy(), busiest, expired)
+
+    def attempt(holders: Bools, order: list[int]) -> Placement:
+        if expired and expired():
+            return best
+        found = _improved(stakes, holders, order, expired)
+        return found if found.value > best.value else best
+
     alone = stakes.local + stakes.lead - np.where(stakes.held, 0, stakes.entry)
-    yield stakes.allowed & (np.arange(edges)[:, None] == alone.argmax(axis=0)), busiest
-    if edges > _FEW_EDGES or (stakes.allowed == stakes.held).all():
-        return
-    # Emptying two edges lets them trade contents, which neither can do by itself.
-    for first in busiest:
-        for second in busiest:
-            if first != second:
-                holders = best().copy()
-                holders[[first, second]] = False
-                yield holders, [first, second, *(e for e in busiest if e not in (first, second))]
+    best = attempt(stakes.allowed & (np.arange(edges)[:, None] == alone.argmax(axis=0)), busiest)
+    if edges <= _FEW_EDGES and (stakes.allowed != stakes.held).any():
+        # Emptying two edges lets them trade contents, which neither can do by itself.
+        for pair in permutations(busiest, 2):
+            holders = best.holders.copy()
+            holders[list(pair)] = False
+            best = attempt(holders, [*pair, *(edge for edge in busiest if edge not in pair)])
+    return best
+
+
+def _improved(
+    stakes: Stakes, holders: Bools, order: list[int], expired: Callable[[], bool] | None
+) -> Placement:
+    """Sweep until nothing improves. `holders` need not fit at first."""
+    gains, value = np.zeros_like(stakes.local), -np.inf
+    for _ in range(_MAX_SWEEPS):
+        _sweep(stakes, holders, order, gains, expired)
+        before, value = value, float(stakes.worth(holders).sum())
+        if value <= before or (expired and expired()):
+            break
+    return Placement(value, stakes.valid(holders), gains)
 
 
 def _sweep(

@@ -37,7 +37,7 @@ def split_earnings(view: View, requests: Floats, fee: Floats) -> tuple[Floats, F
 def joint_plans(views: Sequence[View], common: Floats, own: Floats) -> list[Plan]:
     """The plans that make the most of `split_earnings`. The views list the same contents."""
     stakes, local_stay, lead_stay = stakes_of(views, common, own)
-    holders, gains = place(stakes, views[0].expired)
+    _, holders, gains = place(stakes, views[0].expired)
     leader = np.where(holders, stakes.lead, -np.inf).argmax(axis=0)
     longest = lead_stay[leader, np.arange(len(leader))]
     plans = []

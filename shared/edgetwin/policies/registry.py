@@ -6,6 +6,7 @@ from edgetwin import plugins
 from edgetwin.market.parameters import Parameters
 from edgetwin.mirror.roles import Policy
 from edgetwin.mirror.twin import Strategy
+from edgetwin.policies import libcachesim
 from edgetwin.policies.sharing import Sharing
 
 POLICIES = {
@@ -33,6 +34,8 @@ def load_policy(policy: PolicySpec) -> Callable[[], Policy]:
     """What makes the policy of that name. A class stands for itself."""
     if not isinstance(policy, str):
         return policy
+    if policy.partition(":")[0] == "libcachesim":
+        return libcachesim.algorithm(policy.partition(":")[2])
     make: Callable[[], Policy] = plugins.load("policy", policy, POLICIES, Policy)
     return make
 
