@@ -1,19 +1,37 @@
-"""A trace on disk: a folder with contents.csv, requests.csv and trace.toml."""
+"""A trace on disk: a folder with contents.csv, requests.csv and trace.toml, or a zip of it."""
 
-import tomllib
 import zipfile
-from pathlib import Path
+import zlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
 
 import numpy as np
 import polars as pl
 
 from edgetwin.errors import InputError
-from edgetwin.files import FORMULA, new_folder
+from edgetwin.files import new_folder
 from edgetwin.market.contents import Contents, Requests
+from edgetwin.traces.description import Description, read_description
+from edgetwin.traces.saved.columns import Layout
+from edgetwin.traces.saved.reading import Reading, quoted
+from edgetwin.traces.saved.stream import MAX_LINE_BYTES, Stream
+from edgetwin.traces.summing import summed
+from edgetwin.traces.tables import (
+    CONTENTS,
+    REQUESTS,
+    first_row,
+    one_row_each,
+    ordered_edges,
+    read_rows,
+)
 from edgetwin.traces.trace import Trace, edge_names
-from edgetwin.traces.writing import VERSION, trace_files, trace_zip
+from edgetwin.traces.writing import trace_files, trace_zip
 
 __all__ = ["read_trace", "trace_files", "trace_zip", "write_trace"]
+
+_Files = Mapping[str, Callable[[], IO[bytes]]]  # name: what opens it
 
 
 def write_trace(trace: Trace, folder: str | Path) -> None:
@@ -24,45 +42,103 @@ def write_trace(trace: Trace, folder: str | Path) -> None:
 
 
 def read_trace(folder: str | Path) -> Trace:
-    """Read a trace folder, or a zip archive of one."""
+    """Read a trace folder, or a zip archive of one. Raises InputError for any fault in it."""
     path = Path(folder)
+    if path.is_dir():
+        return _read(path, {file.name: partial(_open, file) for file in path.iterdir()})
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    root = path if path.is_dir() else zipfile.Path(path)
-    files = {file.name.removesuffix(".gz"): file for file in root.iterdir()}
-    facts = tomllib.loads(files["trace.toml"].read_text()) if "trace.toml" in files else {}
-    if facts.get("version", VERSION) > VERSION:
-        raise InputError(f"{path} needs a newer edgetwin")
-    contents, requests = (_table(path, name, files) for name in ("contents.csv", "requests.csv"))
-    contents = contents.cast({"born": pl.Int64, "size": pl.Int64, "price": pl.Float64})
-    contents = contents.sort("born", "id").with_row_index("key")
-    if "edge" not in requests.columns:
-        requests = requests.with_columns(edge=pl.lit(edge_names(1)[0]))
-    edges = tuple(facts.get("edges") or requests["edge"].unique().sort()) or edge_names(1)
-    requests = (
-        requests.join(contents.select("id", "key"), on="id")
-        .with_columns(pl.col("edge").cast(pl.Enum(edges)).to_physical())
-        .select(pl.col("slot", "key", "edge", "count").cast(pl.Int64))
-        .group_by("slot", "key", "edge")
-        .sum()
-        .sort("slot", "key", "edge")
-    )
+    if path.suffix.lower() != ".zip" and not zipfile.is_zipfile(path):
+        raise InputError(
+            f"{path} is a file, but a trace is a folder with contents.csv and requests.csv. "
+            "`edgetwin import` makes one from a log"
+        )
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [PurePosixPath(name) for name in archive.namelist() if name[-1:] != "/"]
+            home = min(
+                (m.parent for m in members if m.name.lower().startswith("contents.csv")),
+                default=None,
+            )
+            files = {m.name: partial(archive.open, str(m)) for m in members if m.parent == home}
+            return _read(path, files)
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is cut off, damaged or encrypted ({error})") from None
+
+
+def _open(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
+def _find(path: Path, files: _Files, name: str) -> str | None:
+    found = sorted(own for own in files if own.lower() in (name, f"{name}.gz", f"{name}.zst"))
+    if len(found) > 1:
+        raise InputError(f"{path} has both {found[0]} and {found[1]}; keep one")
+    return found[0] if found else None
+
+
+def _read(path: Path, files: _Files) -> Trace:
+    facts = Description()
+    if name := _find(path, files, "trace.toml"):
+        with files[name]() as file:
+            facts = read_description(file.read(MAX_LINE_BYTES), str(path / name))
+    reading = Reading(encoding=facts.encoding, decimal=facts.decimal, settings_file="trace.toml")
+
+    def table(usual: str, layout: Layout) -> tuple[pl.DataFrame, Stream]:
+        if not (name := _find(path, files, usual)):
+            raise InputError(
+                f"{path} is not a trace: it has no {usual}. `edgetwin import` makes one from logs"
+            )
+        with files[name]() as file:
+            stream = Stream(str(path / name), file, reading)
+            return read_rows(stream, layout), stream
+
+    contents = _keyed(*table("contents.csv", CONTENTS))
+    requests, stream = table("requests.csv", REQUESTS)
+    edges, edge = _edges(requests, facts.edges, stream)
+    requests = _joined(requests.with_columns(edge=edge), contents, stream)
+    slot, key, at, count = (requests[name].to_numpy() for name in ("slot", "key", "edge", "count"))
+    cells, counts = summed([slot, key, at], [count])
     return Trace(
-        Contents(
-            np.arange(len(contents)),
-            *(contents[name].to_numpy() for name in ("id", "born", "size", "price")),
-        ),
-        Requests(*(column.to_numpy() for column in requests)),
+        Contents(*(contents[name].to_numpy() for name in ("key", "id", "born", "size", "price"))),
+        Requests(*cells, *counts),
         edges,
         contents["provider"].to_numpy() if "provider" in contents.columns else None,
-        facts.get("slot_seconds"),
-        facts.get("start"),
-        facts.get("origin"),
+        facts.slot_seconds,
+        facts.start,
+        facts.origin,
     )
 
 
-def _table(path: Path, name: str, files: dict[str, Path | zipfile.Path]) -> pl.DataFrame:
-    if name not in files:
-        raise InputError(f"{path} is not a trace: it has no {name}")
-    table = pl.read_csv(files[name].read_bytes(), infer_schema=False)
-    return table.with_columns(pl.all().str.replace(f"^'({FORMULA})", "${1}"))
+def _keyed(contents: pl.DataFrame, stream: Stream) -> pl.DataFrame:
+    # Polars compares UTF-8 bytes, which gives the same order as Python's code points.
+    contents = one_row_each(contents, stream).sort("born", "id")
+    return contents.with_columns(key=np.arange(len(contents)))
+
+
+def _edges(
+    requests: pl.DataFrame, listed: tuple[str, ...], stream: Stream
+) -> tuple[tuple[str, ...], pl.Expr]:
+    if "edge" in requests.columns:
+        edges = ordered_edges(requests["edge"].unique(), listed) or edge_names(1)
+        return edges, pl.col("edge").cast(pl.Enum(edges)).to_physical().cast(pl.Int64)
+    if len(listed) > 1:
+        raise InputError(f"{stream.name} has no edge column, but trace.toml lists several edges")
+    return listed or edge_names(1), pl.lit(0, pl.Int64)
+
+
+def _joined(requests: pl.DataFrame, contents: pl.DataFrame, stream: Stream) -> pl.DataFrame:
+    requests = requests.filter(pl.col("count") > 0).join(
+        contents.select("id", "key", "born"), on="id", how="left", maintain_order="left"
+    )
+    if row := first_row(requests, pl.col("key").is_null()):
+        raise stream.error(row["line"], f"the id {quoted(row['id'])} is not in contents.csv")
+    if row := first_row(requests, pl.col("slot") < pl.col("born")):
+        raise stream.error(
+            row["line"],
+            f"{quoted(row['id'])} is requested in slot {row['slot']}, before it is born in slot "
+            f"{row['born']}",
+        )
+    if requests["count"].cast(pl.Float64).sum() >= 2**53:
+        raise InputError(f"{stream.name} has over {2**53:.0e} requests, which is the limit")
+    return requests

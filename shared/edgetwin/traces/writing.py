@@ -1,15 +1,13 @@
 """Turns a trace into its files."""
 
 import io
-import json
 import zipfile
 
 import polars as pl
 
 from edgetwin.files import FORMULA
+from edgetwin.traces.description import description_of
 from edgetwin.traces.trace import Trace, edge_names
-
-VERSION = 1
 
 
 def trace_files(trace: Trace) -> dict[str, bytes]:
@@ -25,10 +23,12 @@ def trace_files(trace: Trace) -> dict[str, bytes]:
     }
     if trace.providers is not None:
         catalogue["provider"] = _cells(trace.providers.tolist())
-    log = log.take(log.key >= 0)
+    if len(log) and log.key.min() < 0:
+        log = log.take(log.key >= 0)
+    dense = len(contents) and contents.key[-1] == len(contents) - 1
     requests = {
         "slot": pl.Series(log.slot),
-        "id": ids.gather(contents.key.searchsorted(log.key)),
+        "id": ids.gather(log.key if dense else contents.key.searchsorted(log.key)),
         "count": pl.Series(log.count),
     }
     if trace.edges != edge_names(1):
@@ -36,7 +36,7 @@ def trace_files(trace: Trace) -> dict[str, bytes]:
     return {
         "contents.csv": _csv(catalogue),
         "requests.csv": _csv(requests),
-        "trace.toml": _description(trace),
+        "trace.toml": description_of(trace),
     }
 
 
@@ -57,20 +57,3 @@ def _csv(columns: dict[str, pl.Series]) -> bytes:
     buffer = io.BytesIO()
     pl.DataFrame(columns).write_csv(buffer)
     return buffer.getvalue()
-
-
-def _description(trace: Trace) -> bytes:
-    facts = {
-        "version": VERSION,
-        "slot_seconds": trace.slot_seconds,
-        "start": trace.start,
-        "origin": trace.origin,
-        "edges": list(trace.edges) if trace.edges != edge_names(1) else None,
-    }
-    # These JSON values are valid TOML, once DEL is escaped.
-    lines = (
-        f"{name} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f")
-        for name, value in facts.items()
-        if value is not None
-    )
-    return "".join(lines).encode(errors="replace")

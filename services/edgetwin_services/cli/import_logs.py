@@ -1,0 +1,210 @@
+"""edgetwin import"""
+
+import argparse
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import polars as pl
+
+from edgetwin.errors import InputError
+from edgetwin.files import require_vacant
+from edgetwin.traces.caveats import caveats
+from edgetwin.traces.folder import write_trace
+from edgetwin.traces.importing.importer import STANDARD_INPUT, Import, import_logs
+from edgetwin.traces.importing.summary import Summary
+from edgetwin.traces.profile import headline
+from edgetwin.traces.readers.registry import READERS
+from edgetwin.traces.saved.dates import ORDERS
+from edgetwin.traces.saved.decoding import is_encoding
+from edgetwin.traces.saved.reading import Reading
+from edgetwin.traces.saved.times import TIME_UNITS
+from edgetwin.traces.suggestions import suggest_capacity
+from edgetwin.traces.trace import Trace
+from edgetwin.traces.units import duration_text, parse_duration, parse_size, size_text
+from edgetwin_services.cli import options
+from edgetwin_services.cli.inspect_trace import next_command, print_facts, span_text
+from edgetwin_services.cli.output import Progress, print_json
+
+_ROLES = ("time", "id", "count", "size", "price", "edge")
+_FILES_SHOWN = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", type=Path, metavar="FILE", help="logs; - or none for standard input")
+    add("--out", type=Path, required=True, metavar="DIR", help="a new folder for the trace")
+    add("--slot", metavar="LENGTH", help="such as 30s, 15m or 1h (default: chosen from the log)")
+    add(
+        "--catalogue",
+        type=Path,
+        metavar="FILE",
+        help="a table of id and born, size, price or provider",
+    )
+    add("--size-unit", metavar="BYTES", help="such as 512 or 1MiB (default: usually 1KiB)")
+    add(
+        "--seed",
+        type=options.at_least(0),
+        default=0,
+        metavar="S",
+        help="for drawn sizes and prices",
+    )
+
+    add = parser.add_argument_group("choosing requests").add_argument
+    add("--from", dest="start", metavar="TIME", help="leave out requests before this time")
+    add("--to", dest="stop", metavar="TIME", help="leave out requests from this time on")
+    add(
+        "--min-requests",
+        type=options.at_least(1),
+        default=1,
+        metavar="N",
+        help="keep contents with N requests or more; this uses the future and flatters a cache",
+    )
+    add("--successful-gets", action="store_true", help="keep only GETs with status 2xx or 304")
+
+    add = parser.add_argument_group("settling what a file leaves open").add_argument
+    add("--format", choices=READERS, help="(default: detected for each file)")
+    for role in _ROLES:
+        add(f"--{role}-column", metavar="NAME", help="a name, or a number from 1")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--encoding", metavar="NAME", help="such as cp1251, for a file that is not Unicode")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--time-unit", choices=TIME_UNITS, help="of times that are numbers")
+    add("--time-format", metavar="PATTERN", help="as for strptime, such as '%%d.%%m.%%Y %%H.%%M'")
+    add("--date-order", choices=ORDERS, help="of day, month and year in dates such as 01/02/2024")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="of times with no offset, such as Europe/Berlin (default: UTC)",
+    )
+    add(
+        "--repeated-hour",
+        choices=("earlier", "later"),
+        help="for local times that daylight saving repeats",
+    )
+    add("--allow-cut-off", action="store_true", help="use what can be read of a cut-off archive")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if not arguments.files and sys.stdin.isatty():
+        raise InputError("name the logs to import, or pipe one in")
+    job = Import(
+        files=arguments.files or [STANDARD_INPUT],
+        reading=_reading(arguments),
+        format=arguments.format,
+        catalogue=arguments.catalogue,
+        start=arguments.start,
+        stop=arguments.stop,
+        min_requests=arguments.min_requests,
+        successful_gets=arguments.successful_gets,
+        size_unit=None if arguments.size_unit is None else parse_size(arguments.size_unit),
+        seed=arguments.seed,
+        period=arguments.parameters.period,
+    )
+    require_vacant(arguments.out)
+    with _steady_progress() as progress:
+        trace, summary = import_logs(job, progress)
+        write_trace(trace, arguments.out)
+    _report(trace, summary, arguments)
+
+
+def _reading(arguments: argparse.Namespace) -> Reading:
+    if arguments.encoding is not None and not is_encoding(arguments.encoding):
+        raise InputError(f"unknown encoding {arguments.encoding!r}; try a name such as cp1251")
+    if arguments.timezone is not None:
+        try:
+            pl.Series([0], dtype=pl.Datetime).dt.replace_time_zone(arguments.timezone)
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"unknown time zone {arguments.timezone!r}; try a name such as Europe/Berlin"
+            ) from None
+    given = vars(arguments)
+    return Reading(
+        columns={role: name for role in _ROLES if (name := given[f"{role}_column"])},
+        slot_ms=None if arguments.slot is None else parse_duration(arguments.slot),
+        **{field.name: given[field.name] for field in fields(Reading) if field.name in given},
+    )
+
+
+@contextmanager
+def _steady_progress() -> Iterator[Callable[[int, int], None]]:
+    """Progress from a thread, so that it goes on while a pipe or a workbook keeps us waiting."""
+    latest, finished, started = [0, 0], threading.Event(), time.monotonic()
+
+    def draw() -> None:
+        with Progress("importing", "MB") as line:
+            while not finished.wait(0.1):
+                done, total = latest
+                if 0 < done < total:
+                    line(done // 10**6, total // 10**6)
+                else:
+                    line.show(
+                        f"importing: {done // 10**6:,} MB read, {time.monotonic() - started:.0f} s"
+                    )
+
+    def note(done: int, total: int) -> None:
+        latest[:] = done, total
+
+    thread = threading.Thread(target=draw)
+    thread.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        thread.join()
+
+
+def _report(trace: Trace, summary: Summary, arguments: argparse.Namespace) -> None:
+    facts, slot = headline(trace), duration_text(summary.suggested_slot_ms)
+    capacity = suggest_capacity(trace, arguments.parameters)
+    notes = caveats(trace, arguments.parameters.changed({"capacity": capacity}))
+    command = next_command(arguments.out, capacity, arguments)
+    if arguments.json:
+        print_json(
+            {
+                "trace": str(arguments.out),
+                "files": [asdict(file) for file in summary.files],
+                "rows_read": summary.rows_read,
+                "rows_skipped": summary.rows_skipped,
+                "skipped": [asdict(skipped) for skipped in summary.skipped],
+                **facts,
+                "size_unit": summary.size_unit,
+                "assumptions": summary.assumptions,
+                "caveats": notes,
+                "suggested": {"slot": slot, "capacity": capacity},
+                "next": command,
+            }
+        )
+        return
+    files = [
+        f"{file.name}: {file.format}, {file.rows:,} rows"
+        + "".join(f", {role} from {name!r}" for role, name in file.columns.items())
+        for file in summary.files[:_FILES_SHOWN]
+    ]
+    if more := len(summary.files[_FILES_SHOWN:]):
+        files.append(f"and {more:,} more")
+    room = f" (in units of {size_text(summary.size_unit)})" if summary.size_unit else ""
+    as_is = summary.suggested_slot_ms == round((trace.slot_seconds or 0) * 1000)
+    print_facts(
+        {
+            "Files": files,
+            "Rows read": [f"{summary.rows_read:,}"],
+            "Rows skipped": [f"{summary.rows_skipped:,}", *summary.reasons()],
+            "Requests": [f"{facts['requests']:,}"],
+            "Contents": [f"{facts['contents']:,}"],
+            "Span": [span_text(trace)],
+            "Assumed": summary.assumptions,
+            "Suggested": [
+                f"slot length {slot}"
+                + (", as imported" if as_is else f": import with --slot {slot}"),
+                f"capacity {capacity:,}{room}",
+            ],
+            "Note": notes,
+            "Wrote": [str(arguments.out)],
+        }
+    )
+    print(f"\nNext: {command}")

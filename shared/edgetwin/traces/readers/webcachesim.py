@@ -1,0 +1,31 @@
+"""The `time id size` lines of webcachesim and LRB. Further fields are ignored."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from edgetwin.traces.saved.stream import Stream
+
+_ROW = r"^\s*(?P<time>\d+(?:\.\d+)?)\s+(?P<id>\S+)\s+(?P<size>\d+)(?:\s|$)"
+_HEADER = r"(?i)^\s*(?:#|time\w* +\w*id +\w*size)"
+
+
+def recognises(stream: Stream) -> bool:
+    lines = [line for line in stream.first_lines if line.strip() and not re.match(_HEADER, line)]
+    fits = [bool(re.match(_ROW, line)) for line in lines]
+    # With a header or named columns, tab-separated numbers are a table like any other.
+    headed = any("\t" in line and not fit for line, fit in zip(lines[:-1], fits, strict=False))
+    separated = any(re.match(r"\s*[\d.]+\s+\S*[,;|]\s", line) for line in lines)
+    return not (headed or separated or stream.reading.columns) and sum(fits) >= max(
+        len(fits) / 2, 1
+    )
+
+
+def read(stream: Stream) -> Iterator[pl.DataFrame]:
+    for lines in stream.lines():
+        rows = lines.filter(~pl.col("text").str.contains(_HEADER))
+        rows = rows.select("line", pl.col("text").str.extract_groups(_ROW)).unnest("text")
+        yield rows.with_columns(
+            problem=pl.when(pl.col("time").is_null()).then(pl.lit("not `time id size`"))
+        )
