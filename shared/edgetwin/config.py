@@ -49,7 +49,9 @@ def read_config(path: Path) -> dict[str, object]:
 def _is_title(line: str) -> bool:
     """Words that cannot be a mistyped setting: no `=`, no parameter's name, no value."""
     words = re.findall(r"\w+", line.lower())
-    is_setting = "=" in line or (len(words) <= 3 and re.search(r"[\s:;][\d.,]+$", line))
+    is_setting = re.search(r"=|^\w+\s*:\s*[\w-]+$", line) or (
+        len(words) <= 3 and re.search(r"[\s:;][\d.,]+$", line)
+    )
     return not (is_setting or line.startswith("[") or {*words[:1]} & {*_KINDS, "preset"})
 
 

@@ -27,7 +27,7 @@ from edgetwin.traces.suggestions import suggest_capacity
 from edgetwin.traces.trace import Trace
 from edgetwin.traces.units import duration_text, parse_duration, parse_size, size_text
 from edgetwin_services.cli import options
-from edgetwin_services.cli.inspect_trace import next_command, print_facts, span_text
+from edgetwin_services.cli.inspect_trace import next_run, print_facts, printable, span_text
 from edgetwin_services.cli.output import Progress, print_json
 
 _ROLES = ("time", "id", "count", "size", "price", "edge")
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settling what a file leaves open").add_argument
     add("--format", choices=READERS, help="(default: detected for each file)")
     for role in _ROLES:
-        add(f"--{role}-column", metavar="NAME", help="a name, or a number from 1")
+        add(f"--{role}-column", metavar="NAME", help="a name, a number from 1, or '' for none")
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--encoding", metavar="NAME", help="such as cp1251, for a file that is not Unicode")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
@@ -124,7 +124,7 @@ def _reading(arguments: argparse.Namespace) -> Reading:
             ) from None
     given = vars(arguments)
     return Reading(
-        columns={role: name for role in _ROLES if (name := given[f"{role}_column"])},
+        columns={role: name for role in _ROLES if (name := given[f"{role}_column"]) is not None},
         slot_ms=None if arguments.slot is None else parse_duration(arguments.slot),
         **{field.name: given[field.name] for field in fields(Reading) if field.name in given},
     )
@@ -161,8 +161,8 @@ def _steady_progress() -> Iterator[Callable[[int, int], None]]:
 def _report(trace: Trace, summary: Summary, arguments: argparse.Namespace) -> None:
     facts, slot = headline(trace), duration_text(summary.suggested_slot_ms)
     capacity = suggest_capacity(trace, arguments.parameters)
-    notes = caveats(trace, arguments.parameters.changed({"capacity": capacity}))
-    command = next_command(arguments.out, capacity, arguments)
+    command, parameters = next_run(arguments.out, capacity, arguments)
+    notes = caveats(trace, parameters)
     if arguments.json:
         print_json(
             {
@@ -207,4 +207,4 @@ def _report(trace: Trace, summary: Summary, arguments: argparse.Namespace) -> No
             "Wrote": [str(arguments.out)],
         }
     )
-    print(f"\nNext: {command}")
+    print(f"\nNext: {printable(command)}")

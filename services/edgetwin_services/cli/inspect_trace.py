@@ -52,17 +52,20 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print("\nDemand by age, in slots")
     _print_bars(by_age, shown)
-    print(f"\nNext: {next_command(arguments.trace, capacity, arguments)}")
+    print(f"\nNext: {printable(next_run(arguments.trace, capacity, arguments)[0])}")
+
+
+def printable(text: str) -> str:
+    """Users' text in a form that can neither drive a terminal nor fail to encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def print_facts(facts: Mapping[str, Sequence[str]]) -> None:
-    """Labels to the left of their lines. Users' text can neither drive a terminal nor upset it."""
-    encoding = sys.stdout.encoding or "utf-8"
     for label, lines in facts.items():
         for number, line in enumerate(lines):
-            text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
-            text = text.encode(encoding, "backslashreplace").decode(encoding)
-            print(f"{'' if number else label:<14}{text}")
+            print(f"{'' if number else label:<14}{printable(line)}")
 
 
 def span_text(trace: Trace) -> str:
@@ -74,16 +77,23 @@ def span_text(trace: Trace) -> str:
     return f"{trace.slots:,} slots{length}" + (f", from {trace.start}" if trace.start else "")
 
 
-def next_command(trace: Path, capacity: int, arguments: argparse.Namespace) -> str:
-    """The `simulate` that goes on with this command's parameters."""
+def next_run(trace: Path, capacity: int, arguments: argparse.Namespace) -> tuple[str, Parameters]:
+    """The `simulate` command that goes on from this one, and its parameters.
+
+    It has the suggested `capacity`, unless the user has chosen one.
+    """
     words = ["edgetwin", "simulate", f"./{trace}" if str(trace).startswith("-") else str(trace)]
     words += ["--policy", "dt-oca,w-lfu,dt-oca-pp"]
     for flag in ("preset", "config"):
         words += [f"--{flag}", str(value)] if (value := getattr(arguments, flag)) else []
-    own = any(setting.partition("=")[0].strip() == "capacity" for setting in arguments.set)
-    for setting in [*arguments.set, *([] if own else [f"capacity={capacity}"])]:
+    settings, parameters = list(arguments.set), arguments.parameters
+    named = any(setting.partition("=")[0].strip() == "capacity" for setting in settings)
+    if not named and parameters.capacity == Parameters().capacity:
+        settings.append(f"capacity={capacity}")
+        parameters = parameters.changed({"capacity": capacity})
+    for setting in settings:
         words += ["--set", setting]
-    return shlex.join(words)
+    return shlex.join(words), parameters
 
 
 def _rows(trace: Trace, facts: dict[str, Any], parameters: Parameters) -> dict[str, list[str]]:

@@ -5,6 +5,8 @@ import numpy as np
 from edgetwin.market.parameters import Parameters
 from edgetwin.traces.trace import Trace
 
+_LONG_GAP = 10_000  # slots
+
 
 def caveats(trace: Trace, parameters: Parameters) -> list[str]:
     """One sentence for each thing that would make a result on `trace` puzzling."""
@@ -21,6 +23,15 @@ def caveats(trace: Trace, parameters: Parameters) -> list[str]:
             f"{totals[too_large].sum() / totals.sum():.1%} of the requests, are larger than the "
             f"cache (capacity {parameters.capacity:,}; the largest has size "
             f"{contents.size.max():,}) and are never bought. --set capacity=N changes that."
+        )
+
+    gaps = np.diff(log.slot, prepend=0)
+    if (gap := int(gaps.max())) > max(_LONG_GAP, 0.9 * trace.slots):
+        stop = int(log.slot[gaps.argmax()])
+        notes.append(
+            f"Nothing is requested from slot {stop - gap:,} until slot {stop:,}, which is most of "
+            "the trace. A wrong timestamp is the usual cause; --from-slot and --slots choose "
+            "a part."
         )
 
     every = parameters.purchase_every

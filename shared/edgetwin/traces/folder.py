@@ -20,6 +20,7 @@ from edgetwin.traces.saved.stream import MAX_LINE_BYTES, Stream
 from edgetwin.traces.summing import summed
 from edgetwin.traces.tables import (
     CONTENTS,
+    MAX_REQUESTS,
     REQUESTS,
     first_row,
     one_row_each,
@@ -128,9 +129,14 @@ def _edges(
 
 
 def _joined(requests: pl.DataFrame, contents: pl.DataFrame, stream: Stream) -> pl.DataFrame:
-    requests = requests.filter(pl.col("count") > 0).join(
-        contents.select("id", "key", "born"), on="id", how="left", maintain_order="left"
-    )
+    known = contents.select("id", "key", "born")
+    requests = requests.filter(pl.col("count") > 0).join(known, "id", "left", maintain_order="left")
+    if requests["key"].null_count():
+        # The files may differ in the spaces around an id, or in how they store its accents.
+        loose = pl.col("id").str.normalize("NFKC").str.strip_chars().alias("loose")
+        known = known.select(loose, "key", "born").unique("loose", keep="none")
+        requests = requests.with_columns(loose).join(known, "loose", "left", maintain_order="left")
+        requests = requests.with_columns(pl.coalesce(n, f"{n}_right") for n in ("key", "born"))
     if row := first_row(requests, pl.col("key").is_null()):
         raise stream.error(row["line"], f"the id {quoted(row['id'])} is not in contents.csv")
     if row := first_row(requests, pl.col("slot") < pl.col("born")):
@@ -139,6 +145,6 @@ def _joined(requests: pl.DataFrame, contents: pl.DataFrame, stream: Stream) -> p
             f"{quoted(row['id'])} is requested in slot {row['slot']}, before it is born in slot "
             f"{row['born']}",
         )
-    if requests["count"].cast(pl.Float64).sum() >= 2**53:
-        raise InputError(f"{stream.name} has over {2**53:.0e} requests, which is the limit")
+    if requests["count"].cast(pl.Float64).sum() >= MAX_REQUESTS:
+        raise InputError(f"{stream.name} has over {MAX_REQUESTS:,} requests, which is the limit")
     return requests

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from edgetwin.errors import InputError
@@ -16,15 +17,20 @@ from edgetwin.traces.saved.stream import Stream
 from edgetwin.traces.trace import MAX_EDGES
 
 MAX_SLOTS = 10_000_000
+MAX_REQUESTS = 10**15  # in all; totals stay exact as floats
 MAX_AMOUNT = 10**12  # of a size, a price or a count
 
 CONTENTS = Layout(
     {role: role for role in ("id", "born", "size", "price", "provider")},
     required=("id", "born", "size", "price"),
+    exact=True,
 )
 REQUESTS = Layout(
-    {role: role for role in ("slot", "id", "count", "edge")}, required=("slot", "id", "count")
+    {role: role for role in ("slot", "id", "count", "edge")},
+    required=("slot", "id", "count"),
+    exact=True,
 )
+_TOTAL = r"(?i)(grand )?totals?:?|sum"
 _RANGES = {
     "slot": (0, MAX_SLOTS - 1),
     "born": (0, MAX_SLOTS - 1),
@@ -47,7 +53,13 @@ def read_rows(stream: Stream, layout: Layout) -> pl.DataFrame:
             check = _number_column if role in _RANGES else _text_column
             rows = rows.with_columns(check(rows[role], texts, stream))
         batches.append(rows)
-    return pl.concat(batches)
+    rows = pl.concat(batches)
+    if layout is CONTENTS and len(rows) > 2 and re.fullmatch(_TOTAL, rows["id"][-1]):
+        # A content may be called Total, but its numbers would not be the sums of the others'.
+        amounts = rows.select("born", "size", "price").to_numpy()
+        if np.allclose(amounts[:-1].sum(axis=0), amounts[-1]):
+            return rows.head(-1)
+    return rows
 
 
 def first_row(frame: pl.DataFrame, condition: pl.Expr) -> dict[str, Any] | None:
@@ -85,7 +97,7 @@ def _without_totals(texts: pl.DataFrame) -> pl.DataFrame:
     if not len(texts):
         return texts
     last = texts.row(-1, named=True)
-    labelled = any(re.fullmatch(r"(?i)(grand )?totals?:?|sum", str(cell)) for cell in last.values())
+    labelled = any(re.fullmatch(_TOTAL, str(cell)) for cell in last.values())
     is_data = last["id"] and re.search(r"\d", str(last.get("slot", last.get("born"))))
     return texts.head(-1) if labelled and not is_data else texts
 

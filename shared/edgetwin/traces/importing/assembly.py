@@ -90,11 +90,11 @@ def born_from_zero(
     contents = contents[requested]
     if unknown := contents["born"].null_count():
         which = (
-            "A content is"
+            "Each content is"
             if unknown == len(contents)
-            else f"{unknown:,} contents with no birth are"
+            else f"Each of the {unknown:,} contents with no birth is"
         )
-        summary.assumptions.append(f"{which} born at the first request (--catalogue).")
+        summary.assumptions.append(f"{which} born at its first request (--catalogue).")
     born = contents["born"].fill_null(pl.Series(first[requested])).to_numpy()
     zero = max(int(born.min()), int(cells.slot[0]) - MAX_LEAD)
     zero = min(zero, 0) if numbered else zero

@@ -15,6 +15,8 @@ from edgetwin.traces.saved.stream import Stream
 from edgetwin.traces.saved.times import Clock
 from edgetwin.traces.tables import MAX_AMOUNT
 
+TIME_REMEDY = "Give --time-column, or --time-format such as '%d.%m.%Y %H.%M'"
+_HOPELESS = 10_000  # rows in a row with no time, after which reading on would only waste time
 _NO_VALUE = r"(?i)^\s*(-|null|none|nan|n/?a)?\s*$"
 
 
@@ -51,6 +53,11 @@ class Events:
         rows = cells.with_columns(pl.col("time", *amounts).name.suffix("?"))
         rows = self._skip(rows, rows["id"].fill_null("") == "", "with no id", damage=True)
         rows = rows.with_columns(time=self.clock.milliseconds(rows["time"], rows["line"]))
+        if rows["time"].null_count() == len(rows) >= _HOPELESS:
+            cause = (
+                f"{quoted(rows['time?'][0])} is no time, nor is any of the next {len(rows) - 1:,}"
+            )
+            raise self._stream.error(rows["line"][0], f"{cause}. {TIME_REMEDY}")
         rows = self._skip(rows, rows["time"].is_null(), "with no valid time", "time?", damage=True)
         rows = self._numbers.parse(rows, (*amounts, "status"))
         if "count" in amounts:
@@ -73,7 +80,9 @@ class Events:
     def _joined_up(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Join a date to its time of day, and take the URL out of `GET /url HTTP/1.1`."""
         names = {role: plain_name(name) for role, name in self._stream.columns.items()}
-        if "date" in cells.columns:
+        if "date" in cells.columns and (
+            cells["time"].dtype == pl.String or names["time"] == "hour"
+        ):
             time = pl.col("time").cast(pl.String)
             if names["time"] == "hour":
                 time = time.str.replace(r"^\s*(\d\d?)\s*$", "${1}:00")

@@ -14,7 +14,7 @@ import polars as pl
 from edgetwin.errors import InputError
 from edgetwin.traces.importing import amounts, assembly
 from edgetwin.traces.importing.catalogue import read_catalogue
-from edgetwin.traces.importing.events import Events, Selection
+from edgetwin.traces.importing.events import TIME_REMEDY, Events, Selection
 from edgetwin.traces.importing.strays import without_strays
 from edgetwin.traces.importing.summary import FileRead, Summary
 from edgetwin.traces.importing.tally import Cells, Tally
@@ -153,7 +153,7 @@ def _require_some(cells: Cells | None, summary: Summary) -> Cells:
         raise InputError(f"there are no requests in {where}")
     hint = ""
     if any("valid time" in skipped.reason for skipped in summary.skipped):
-        hint = ". Give --time-column, or --time-format such as '%d.%m.%Y %H.%M'"
+        hint = f". {TIME_REMEDY}"
     raise InputError(f"every row of {where} was skipped: {'; '.join(summary.reasons())}{hint}")
 
 

@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 
 from edgetwin.arrays import Bools, Floats, Ints
+from edgetwin.errors import InputError
 from edgetwin.traces.suggestions import MAX_SUGGESTED_SLOTS, SLOT_LENGTHS
 from edgetwin.traces.summing import summed
+from edgetwin.traces.tables import MAX_REQUESTS
 from edgetwin.traces.trace import edge_names
 
 _MERGE_FROM = 500_000  # cells; merging fewer saves no memory worth the time
@@ -67,6 +69,7 @@ class Tally:
         self.smallest = np.empty(0)  # of the sizes above 0
         self.extremes: list[tuple[int, str]] = []  # the earliest and latest time, and where
         self._slots = None if slot_ms else np.empty(0, np.int64)
+        self._counted = 0.0
         self._parts: list[Cells] = []
 
     def add(self, rows: pl.DataFrame, file: str) -> None:
@@ -85,6 +88,9 @@ class Tally:
             edge = np.broadcast_to(self.edges.numbers(pl.Series(edge_names(1))), len(rows))
         columns = [(time - self.anchor_ms) // self.slot_ms, content, edge]
         if "count" in rows.columns:
+            self._counted += rows["count"].cast(pl.Float64).sum()
+            if self._counted >= MAX_REQUESTS:
+                raise InputError(f"{file}: the counts pass the limit of {MAX_REQUESTS:,} requests")
             keys, sums = summed(
                 columns, [rows["count"].cast(pl.Int64).to_numpy(), np.ones_like(time)]
             )

@@ -65,7 +65,9 @@ def _parsed(text: str) -> Any:
     except orjson.JSONDecodeError:
         pass  # the json module also takes NaN and raw control characters
     try:
-        return json.loads(text, parse_float=str, parse_int=str, strict=False)
+        return json.loads(
+            re.sub(r",\s*}$", "}", text), parse_float=str, parse_int=str, strict=False
+        )
     except (ValueError, RecursionError):
         return None
 

@@ -17,6 +17,8 @@ _NO_MENTION = r"^(?:format:|\t*<|\t\d+\t\d+\t)"  # the legend at the top, and ph
 
 def recognises(stream: Stream) -> bool:
     lines = [line.rstrip() for line in stream.first_lines]
+    if any(line.startswith("<ClSz>\t") for line in lines):
+        return True
     return any(re.match(_CLUSTER, line) for line in lines) and any(
         re.match(_MENTION, line) for line in lines
     )

@@ -19,6 +19,7 @@ def recognises(stream: Stream) -> bool:
 
 
 def read(stream: Stream) -> Iterator[pl.DataFrame]:
+    stream.is_utf8 = True  # crawled text, so perhaps with broken characters
     time = ""  # of the document that the last batch ended in
     tag, value = pl.col("text").str.head(2).str.strip_chars_end("\t"), pl.col("text").str.slice(2)
     for lines in stream.lines():
@@ -29,6 +30,6 @@ def read(stream: Stream) -> Iterator[pl.DataFrame]:
         yield lines.filter(~tag.is_in(["P", "T", "L"])).select(
             "line",
             "time",
-            id=value,
+            id=value.str.strip_chars(),
             problem=pl.when(tag != "Q").then(pl.lit("not a P, T, Q or L line")),
         )

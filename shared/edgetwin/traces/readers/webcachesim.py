@@ -14,12 +14,10 @@ _HEADER = r"(?i)^\s*(?:#|time\w* +\w*id +\w*size)"
 def recognises(stream: Stream) -> bool:
     lines = [line for line in stream.first_lines if line.strip() and not re.match(_HEADER, line)]
     fits = [bool(re.match(_ROW, line)) for line in lines]
-    # With a header or named columns, tab-separated numbers are a table like any other.
-    headed = any("\t" in line and not fit for line, fit in zip(lines[:-1], fits, strict=False))
-    separated = any(re.match(r"\s*[\d.]+\s+\S*[,;|]\s", line) for line in lines)
-    return not (headed or separated or stream.reading.columns) and sum(fits) >= max(
-        len(fits) / 2, 1
-    )
+    if stream.reading.columns or sum(fits) < max(len(fits) / 2, 1):
+        return False
+    # Under a header, the same lines are a table like any other.
+    return not any(re.search("[,;|\t]", line) for line in lines[: fits.index(True)])
 
 
 def read(stream: Stream) -> Iterator[pl.DataFrame]:

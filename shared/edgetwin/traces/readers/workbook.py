@@ -41,7 +41,9 @@ def read(stream: Stream, layout: Layout = LOG) -> Iterator[pl.DataFrame]:
         raise InputError(f"{stream.name}: the sheets {names} each hold a table. {remedy}")
     ((name, header),) = headers.items()
     stream.columns = header.names
-    columns = {role: pl.nth(position) for role, position in header.positions.items()}
+    columns = {
+        role: pl.nth(position).str.strip_chars() for role, position in header.positions.items()
+    }
     rows = sheets[name].select(**columns, problem=None).with_row_index("line", 1)
     yield without_empty_rows(rows.slice(header.row + 1))
 

@@ -18,6 +18,7 @@ class Layout:
 
     names: Mapping[str, str]
     required: tuple[str, ...]
+    exact: bool = False  # spaces around a text belong to it, even without quotes
     has_flags: bool = False  # the user can name its columns, as in --time-column
 
 
@@ -83,7 +84,7 @@ def match_columns(cells: Sequence[str], layout: Layout, stream: Stream) -> dict[
     given = stream.reading.columns if layout.has_flags else {}
     names = [plain_name(cell) for cell in cells]
     found: dict[str, list[int]] = {}
-    for role, name in given.items():
+    for role, name in _named(layout, stream).items():
         exact = [n for n, cell in enumerate(cells) if cell.strip() == name]
         found[role] = exact or [n for n, own in enumerate(names) if own and own == plain_name(name)]
         if not found[role] and name.isdecimal() and 1 <= int(name) <= len(cells):
@@ -97,6 +98,12 @@ def match_columns(cells: Sequence[str], layout: Layout, stream: Stream) -> dict[
     return {role: positions for role, positions in found.items() if positions}
 
 
+def _named(layout: Layout, stream: Stream) -> dict[str, str]:
+    """The columns that the user has named. An empty name only stops the search for that role."""
+    given = stream.reading.columns if layout.has_flags else {}
+    return {role: name for role, name in given.items() if name}
+
+
 def _fits(name: str, usual: str) -> bool:
     if usual.startswith("*"):
         return name.endswith(usual[1:]) and "refer" not in name
@@ -105,7 +112,7 @@ def _fits(name: str, usual: str) -> bool:
 
 def find_header(rows: Sequence[Sequence[str]], layout: Layout, stream: Stream) -> Header | None:
     """The row that names the most columns, the required ones among them."""
-    given = stream.reading.columns if layout.has_flags else {}
+    given = _named(layout, stream)
     needed = {*layout.required, *given}
     matches = [
         (row, found)
@@ -136,7 +143,7 @@ def no_header(rows: Sequence[Sequence[str]], layout: Layout, stream: Stream) -> 
         return InputError(f"{stream.name} is empty")
     matches = [match_columns(cells, layout, stream) for cells in rows]
     row = max(range(len(rows)), key=lambda n: (len(matches[n]), len(rows[n])))
-    given = stream.reading.columns if layout.has_flags else {}
+    given = _named(layout, stream)
     missing = [role for role in layout.names if role in (*layout.required, *given)]
     missing = [role for role in missing if role not in matches[row]]
     seen = ", ".join(quoted(cell) for cell in rows[row][:30])

@@ -75,11 +75,12 @@ class Dates:
 
     def _days(self, dates: pl.DataFrame) -> dict[str, int]:
         """Days since 1970 for each readable date."""
+        told = self._stream.reading.date_order
         rows = dates.select("date", "line", "text").drop_nulls().iter_rows()
         readings = [
-            (day, line, text, found) for day, line, text in rows if (found := _readings(day))
+            (day, line, text, found) for day, line, text in rows if (found := _readings(day, told))
         ]
-        if not self._stream.reading.date_order:
+        if not told:
             for _, line, text, found in readings:
                 if not self._orders & found.keys():
                     raise self._unclear(
@@ -87,6 +88,8 @@ class Dates:
                         f"{quoted(text)} puts day and month in another order than the rows above",
                     )
                 self._orders &= found.keys()
+            if readings and re.match(r"\d\d?\.\s*\d", readings[0][0]) and self._orders == {"dmy"}:
+                self._stream.reading.assume("Dates with dots start with the day (--date-order).")
         days = {}
         for spelled, line, text, found in readings:
             choices = sorted({found[order] for order in self._orders & found.keys()})
@@ -114,7 +117,7 @@ def _time_of_day() -> pl.Expr:
     return pl.when(valid).then((seconds * 1000 + 1e-3).cast(pl.Int64))
 
 
-def _readings(text: str) -> dict[str, date]:
+def _readings(text: str, told: str | None) -> dict[str, date]:
     """The date that `text` means under each order of day, month and year that makes it one."""
     text = re.sub(_WEEKDAY, "", text.lower()[:60])
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
@@ -132,7 +135,7 @@ def _readings(text: str) -> dict[str, date]:
         return dict.fromkeys(ORDERS, day) if (day := _date(tokens, order)) else {}
     # Dotted dates start with the day everywhere, and only dashed ones with a short year.
     orders = ORDERS if "-" in text else ORDERS[:2] if "." not in text else ORDERS[:1]
-    found = {order: day for order in orders if (day := _date(tokens, order))}
+    found = {order: day for order in ([told] if told else orders) if (day := _date(tokens, order))}
     return found or {order: day for order in ORDERS if (day := _date(tokens, order))}
 
 

@@ -29,7 +29,8 @@ def read_table(stream: Stream, layout: Layout) -> Iterator[pl.DataFrame]:
     for block in stream.blocks():
         if to_skip:
             block, to_skip = b"".join(block.split(b"\n", to_skip)[to_skip:]), 0
-        yield splitter.split(block, last=stream.open_ended)
+        rows = splitter.split(block, last=stream.open_ended)
+        yield rows if layout.exact else _trimmed(rows, block)
     if splitter.carried:
         yield splitter.split(b"", last=True)
 
@@ -39,8 +40,21 @@ def without_empty_rows(frame: pl.DataFrame) -> pl.DataFrame:
     cells = frame.drop("line", "problem")
     if any(column.dtype.is_numeric() and not column.null_count() for column in cells):
         return frame
+    if not any(column.null_count() for column in cells) and not (cells["id"] == "").any():
+        return frame
     filled = (pl.col(name).cast(pl.String).str.contains(r"\S") for name in cells.columns)
     return frame.filter(pl.any_horizontal(*filled, pl.col("problem").is_not_null()))
+
+
+def _trimmed(rows: pl.DataFrame, block: bytes) -> pl.DataFrame:
+    """Take the spaces from around ids and edges, unless the file has them inside quotes."""
+    for role in {"id", "edge"} & {*rows.columns} if b" " in block else ():
+        texts = rows[role]
+        if (texts.str.starts_with(" ") | texts.str.ends_with(" ")).any():
+            in_quotes = re.findall(r'"((?:[^"]|"")*+)"', block.decode())
+            meant = texts.is_in([text.replace('""', '"') for text in set(in_quotes)])
+            rows = rows.with_columns(texts.zip_with(meant, texts.str.strip_chars(" ")))
+    return rows
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -105,7 +119,7 @@ class _Splitter:
 
     def _with_polars(self, block: bytes) -> pl.DataFrame | None:
         has_quotes = b'"' in block
-        if has_quotes and self._padded:
+        if has_quotes and (self._padded or block.count(b'"') % 2):
             return None
         # A header of our own fixes the width. Its extra column catches rows that are too wide.
         names = [str(position) for position in range(self._width + 1)]

@@ -28,11 +28,12 @@ class Stream:
         self.position = 0  # bytes taken from `file`
         self.cut_off = False  # the archive ended early
         self.open_ended = False  # the last line has no line end
-        self.guessed_encoding = False
+        self._in_code_page = False  # the last block was not UTF-8
         # What the reader has learned:
         self.columns: dict[str, str] = {}  # role: the name in the file
         self.separator: str | None = None
         self.spreadsheet = False
+        self.is_utf8 = codecs.lookup(reading.encoding or "ascii").name in ("utf-8", "utf-8-sig")
         self.time_unit: str | None = None
 
         chunks = self._counted(file)
@@ -51,7 +52,8 @@ class Stream:
 
     @cached_property
     def first_lines(self) -> list[str]:
-        return re.split(r"\r*\n|\r", decoded(self.head, self.reading.encoding), maxsplit=200)[:200]
+        text = decoded(self.head, self.reading.encoding)
+        return re.split(r"\r*\n" if "\n" in text else r"\r", text, maxsplit=200)[:200]
 
     def chunks(self) -> Iterator[bytes]:
         return self._chunks
@@ -67,7 +69,9 @@ class Stream:
 
     def blocks(self) -> Iterator[bytes]:
         """The text as UTF-8, in blocks of whole lines."""
-        old_mac = "\n" not in (text := decoded(self.head, self.reading.encoding)) and "\r" in text
+        text = decoded(self.head, self.reading.encoding)
+        old_mac = "\n" not in text and "\r" in text
+        doubled = text.partition("\n")[0].endswith("\r\r")  # CRLF written in Windows' text mode
         chunks = self._transcoded()
         chunk, rest = next(chunks, b"").removeprefix(codecs.BOM_UTF8), b""
         # Looking one chunk ahead keeps an unfinished last line in the block before it.
@@ -82,7 +86,7 @@ class Stream:
                 if following is None:
                     block = block.rstrip(b"\x1a\0")  # DOS's end mark, or a crash's zeros
                     self.open_ended = bool(block[block.rfind(b"\n") + 1 :].strip())
-                yield self._valid(block)
+                yield self._valid(block.replace(b"\r\r\n", b"\n") if doubled else block)
             else:
                 rest += chunk
             chunk = following or b""
@@ -97,7 +101,7 @@ class Stream:
 
     def check_script(self, texts: pl.Series, lines: pl.Series) -> None:
         """Refuse texts that the guess of Windows-1252 has garbled."""
-        if not self.guessed_encoding:
+        if not self._in_code_page:
             return
         garbled = texts.cast(pl.String).str.contains(GARBLED).arg_true()
         if len(garbled):
@@ -130,7 +134,7 @@ class Stream:
         self.reading.assume(f"{self.name} is cut off; it was read up to its last whole line.")
 
     def _transcoded(self) -> Iterator[bytes]:
-        encoding = marked_encoding(self.head) or self.reading.encoding
+        encoding = marked_encoding(self.head) or (None if self.is_utf8 else self.reading.encoding)
         if not encoding or self.head.startswith(codecs.BOM_UTF8):
             yield from self._chunks
             return
@@ -145,11 +149,16 @@ class Stream:
             yield data
 
     def _valid(self, block: bytes) -> bytes:
+        self._in_code_page = False
         try:
             if not block.isascii():
                 block.decode()
         except UnicodeDecodeError:
-            self.guessed_encoding = True
+            readable = block.decode(errors="ignore")
+            strays = len(block) - len(readable.encode())
+            letters = len(readable) - len(readable.encode("ascii", "ignore"))
+            # Text in a two-byte code page forms some valid UTF-8 by chance, but never mostly.
+            self._in_code_page = not self.is_utf8 and 4 * strays > letters
             self.reading.assume("Bytes that are not UTF-8 are Windows-1252 (--encoding).")
             return decoded(block).encode()
         return block

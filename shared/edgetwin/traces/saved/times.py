@@ -71,7 +71,7 @@ class Clock:
     def _from_numerals(self, texts: pl.Series, lines: pl.Series) -> pl.DataFrame:
         numbers = texts.cast(pl.Int64, strict=False)
         if numbers.null_count():
-            bare = texts.str.strip_chars()
+            bare = texts.str.normalize("NFKC").str.strip_chars()
             bare = (
                 bare.str.replace_all(r"[\s,.](\d{3})", "${1}")
                 if bare.str.contains(r"^\d+([\s,.]\d{3}){2,}$").mean() == 1
