@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 from edgetwin import preset
 from edgetwin.market.contents import Content, Contents, Requests
 from edgetwin.traces.trace import Trace, edge_names
+from loadtest.live import eventually as eventually
 
 TINY = Path(__file__).parent / "data" / "tiny"
 TINY_SETTINGS = {"period": 3, "freshness": 3, "capacity": 7, "max_fee": 10, "caching_cost": 0.5}
@@ -28,15 +28,6 @@ def edgetwin_json(*arguments, **options):
     done = edgetwin(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
-
-
-def eventually(probe, seconds=30):
-    """Poll until `probe` returns something true, and return that."""
-    deadline = time.monotonic() + seconds
-    while not (found := probe()):
-        assert time.monotonic() < deadline, f"still {found!r} after {seconds} s"
-        time.sleep(0.02)
-    return found
 
 
 def make_trace(contents, requests, edges=1):

@@ -44,8 +44,12 @@ def add_common(parser: argparse.ArgumentParser) -> None:
 
 
 def parameters(arguments: argparse.Namespace) -> Parameters:
-    """The preset, then the file, then EDGETWIN_* variables for a service, then --set."""
-    environment = os.environ if getattr(arguments, "reads_environment", False) else {}
+    """The preset, then the file, then EDGETWIN_* variables for a service, then --set.
+
+    A live command's own settings may be named there too, and go to `arguments.settings`.
+    """
+    setting_names: set[str] = getattr(arguments, "setting_names", set())
+    environment = os.environ if setting_names else {}
     changes: dict[str, object] = {}
     if config := arguments.config or environment.get("EDGETWIN_CONFIG"):
         from edgetwin.config import read_config
@@ -60,6 +64,7 @@ def parameters(arguments: argparse.Namespace) -> Parameters:
         if not equals:
             raise InputError(f"--set takes name=value, not {setting!r}")
         changes[name.strip()] = value
+    arguments.settings = {name: changes.pop(name) for name in setting_names & changes.keys()}
     return preset(arguments.preset or environment.get("EDGETWIN_PRESET") or in_file, **changes)
 
 

@@ -26,11 +26,18 @@ def print_results(results: Sequence[Mapping[str, Any]], as_json: bool) -> None:
     rows = []
     for result in results:
         rows.append([result["policy"], *_cells(result)])
-        rows += [[f"  {name}", *_cells(edge)] for name, edge in result.get("edges", {}).items()]
+        rows += [
+            [f"  {_printable(name)}", *_cells(edge)]
+            for name, edge in result.get("edges", {}).items()
+        ]
     header = ["policy", "utility", "requests", "hits", "hit rate", "average AoI", "occupancy"]
     print_table(header, rows)
     if (rule := results[0]["market_rule"]) != "paper":
         print(f"Market rule: {rule}. These results do not compare with the paper's.")
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)
 
 
 def _cells(figures: Mapping[str, Any]) -> list[str]:
@@ -42,6 +49,12 @@ def _cells(figures: Mapping[str, Any]) -> list[str]:
         f"{figures['average_aoi']:.2f}",
         f"{figures['occupancy']:.2%}",
     ]
+
+
+def headline(result: Mapping[str, Any], end: int | None) -> str:
+    utility, _, _, hit_rate, aoi, occupancy = _cells(result)
+    slot = f"{result['slot']:,}" + ("" if end is None else f" of {end:,}")
+    return f"slot {slot}  utility {utility}  hit rate {hit_rate}  AoI {aoi}  occupancy {occupancy}"
 
 
 class StatusLine:
@@ -62,6 +75,10 @@ class StatusLine:
             self._drawn = self._terminal
             sys.stderr.write(f"\r\x1b[K{text}" if self._terminal else f"{text}\n")
             sys.stderr.flush()
+
+    def say(self, text: str) -> None:
+        """Print `text` to stay, above the line."""
+        print(f"\r\x1b[K{text}" if self._drawn else text, file=sys.stderr, flush=True)
 
     def __enter__(self) -> Self:
         return self

@@ -1,0 +1,1 @@
+"""Runs every service as a process of its own on this machine."""

@@ -1,0 +1,54 @@
+"""edgetwin status"""
+
+import argparse
+import json
+import sys
+import time
+from typing import Any
+
+from edgetwin_services.cli import live_options
+from edgetwin_services.cli.client import Unreachable, locate
+from edgetwin_services.cli.output import print_json, print_results
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    live_options.add_address(parser, "the twin")
+    parser.add_argument(
+        "--watch", action="store_true", help="refresh each second; with --json, one object a line"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    while True:
+        twin = locate("twin", arguments.port, arguments.url, arguments.data)
+        if not arguments.watch:
+            overview = twin.call("/v1/overview")
+            return print_json(overview) if arguments.json else _show(overview)
+        if sys.stdout.isatty() and not arguments.json:
+            print("\x1b[H\x1b[J", end="")
+        try:
+            overview = twin.call("/v1/overview")
+            print(json.dumps(overview)) if arguments.json else _show(overview)
+        except Unreachable as error:
+            print(f"{error}; trying again", file=sys.stderr)
+        sys.stdout.flush()
+        time.sleep(1)
+
+
+def _show(overview: dict[str, Any]) -> None:
+    fidelity, forecaster, edges = overview["fidelity"], overview["forecaster"], overview["edges"]
+    print(f"{overview['status']}, slot {overview['slot']:,}, forecaster {forecaster['in_use']}")
+    by_name = {edge["edge"]: edge for edge in edges} if len(edges) > 1 else {}
+    print_results([overview | {"edges": by_name}], as_json=False)
+    error = fidelity["forecast_error"]
+    print(
+        f"twin: {fidelity['lag']} slots behind, "
+        f"forecast error {'not known yet' if error is None else f'{error:.0%}'}, "
+        f"{sum(edge['late_plans'] for edge in edges)} late plans"
+    )
+    for fault in filter(None, (forecaster["error"], fidelity["policy_error"])):
+        print(f"failing: {fault!r}")
+    down = [service["name"] for service in overview["services"] if not service["up"]]
+    print(
+        f"down: {', '.join(down)}" if down else f"all {len(overview['services'])} services are up"
+    )

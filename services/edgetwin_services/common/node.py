@@ -1,0 +1,123 @@
+"""What every service has: its settings, Redis, the clock, the control orders and its peers."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from pydantic import ValidationError
+
+from edgetwin.errors import InputError
+from edgetwin.traces.trace import Workload
+from edgetwin_services.common import credentials, keys, logs
+from edgetwin_services.common.clock import Clock, LockstepClock, WallClock
+from edgetwin_services.common.control import Control
+from edgetwin_services.common.messages import Message
+from edgetwin_services.common.run import Run, agree
+from edgetwin_services.common.settings import Settings
+from edgetwin_services.common.store import AWAY, Store
+from edgetwin_services.common.waiting import Signal
+
+SILENCE = 3.0  # seconds without a heartbeat after which a service counts as down
+
+
+class Heartbeat(Message):
+    url: str
+    time: float
+
+
+def open_store(settings: Settings) -> Store:
+    if not settings.redis:
+        raise InputError("a service needs Redis: give --redis URL or set EDGETWIN_REDIS")
+    return Store(settings.redis, credentials.read(credentials.REDIS_PASSWORD, settings.secrets))
+
+
+class Node:
+    def __init__(self, name: str, settings: Settings, store: Store, run: Run) -> None:
+        self.name = name
+        self.settings = settings
+        self.parameters = settings.parameters
+        self.store = store
+        self.run = run
+        self.end = run.end(settings)
+        self.expected = run.services(settings)  # all must be up before slot 0 begins
+        self.token = credentials.token(settings.secrets)
+        self.control = Control(store, settings)
+        self.clock: Clock = (
+            LockstepClock(store, run.ensps)
+            if settings.lockstep
+            else WallClock(settings.slot_seconds)
+        )
+        self.members: dict[str, Heartbeat] = {}
+        self.redis_answers = True
+        self._beaten = Signal()
+
+    @staticmethod
+    async def join(name: str, settings: Settings, workload: Workload | None = None) -> "Node":
+        """Wait for Redis and for the run's record, which a service with the `workload` writes."""
+        store = open_store(settings)
+        await store.persist(store.connect)
+        proposed = Run.of(settings, workload) if workload else None
+        while not (run := await store.persist(lambda: agree(store, settings, proposed))):
+            await asyncio.sleep(0.1)
+        node = Node(name, settings, store, run)
+        await store.persist(node.control.refresh)
+        if isinstance(node.clock, LockstepClock):
+            await store.persist(node.clock.load)
+        return node
+
+    @property
+    def ready(self) -> bool:
+        return self.clock.epoch is not None and self.redis_answers
+
+    def is_up(self, service: str) -> bool:
+        beat = self.members.get(service)
+        return beat is not None and time.time() - beat.time < SILENCE
+
+    def url_of(self, service: str) -> str:
+        """Raises ConnectionError if the service has never said where it is."""
+        if service not in self.members:
+            raise ConnectionError(f"{service} has not started")
+        return self.members[service].url
+
+    async def started(self) -> None:
+        """Wait for the run to begin. In lockstep a resumed run waits for everyone again."""
+        await self._beaten.until(
+            lambda: self.clock.epoch is not None and (not self.settings.lockstep or self._all_up())
+        )
+
+    def _all_up(self) -> bool:
+        return all(map(self.is_up, self.expected))
+
+    async def beat(self, stopping: Callable[[], bool]) -> None:
+        """Say that this service is up and where, learn the same of the others, and start time."""
+        url = self.settings.url or f"http://127.0.0.1:{self.settings.port}"
+        while not stopping():
+            try:
+                await self._beat_once(Heartbeat(url=url, time=time.time()))
+                if not self.redis_answers:
+                    logs.warning("Redis is back")
+                self.redis_answers = True
+            except AWAY as error:
+                if self.redis_answers:
+                    logs.warning("Redis is away", cause=repr(error))
+                self.redis_answers = False
+            self._beaten.notify()
+            await asyncio.sleep(0.5 if self.ready and self._all_up() else 0.1)
+
+    async def _beat_once(self, beat: Heartbeat) -> None:
+        redis = self.store.redis
+        await redis.hset(keys.MEMBERS, self.name, beat.model_dump_json())
+        for name, raw in (await redis.hgetall(keys.MEMBERS)).items():
+            try:
+                self.members[name.decode(errors="replace")] = Heartbeat.model_validate_json(raw)
+            except ValidationError:
+                continue
+        if self.clock.epoch is None:
+            if self._all_up():  # the margin lets everyone hear of the epoch before it
+                await redis.set(keys.EPOCH, time.time() + 0.5, nx=True)
+            if epoch := await redis.get(keys.EPOCH):
+                self.clock.epoch = float(epoch)
+
+    async def leave(self) -> None:
+        """Withdraw the heartbeat, so that a later run does not take this process for alive."""
+        await self.store.redis.hdel(keys.MEMBERS, self.name)

@@ -1,0 +1,71 @@
+"""How a live system is set up. Each setting is also an EDGETWIN_* variable."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from edgetwin.errors import InputError
+from edgetwin.market.parameters import Parameters
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    parameters: Parameters = Parameters()
+    trace: Path | None = None
+    seed: int = Field(0, ge=0)
+    edges: int | None = Field(None, ge=1, le=1_000)
+    providers: int = Field(2, ge=1, le=100)
+    workers: int = Field(0, ge=0, le=100)
+    no_users: bool = False
+
+    lockstep: bool = False
+    slot_seconds: float = Field(1.0, ge=0.02, le=86_400)
+    slots: int | None = Field(None, ge=1)
+    unit_bytes: int = Field(1024, ge=1, le=2**30)
+
+    policy: str = "dt-oca"
+    forecaster: str | None = None
+    model: Path | None = None
+    learn: bool = False
+
+    data: Path | None = None
+    secrets: Path | None = None
+    watch: Path | None = None
+    price: float = Field(20.0, ge=0, le=1e12)
+    redis: str | None = Field(None, repr=False)
+    replica_acks: int = Field(0, ge=0, le=10)
+    ledger_periods: int = Field(20, ge=1)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65_535)
+    url: str | None = None  # at which the other services reach this one
+    private: bool = False
+    log_level: str = Field("warning", pattern="^(debug|info|warning|error)$")
+
+    @staticmethod
+    def gather(environment: Mapping[str, str], given: Mapping[str, object]) -> "Settings":
+        """From EDGETWIN_* variables, overridden by what is `given` and not None."""
+        values: dict[str, object] = {}
+        for name in Settings.model_fields:
+            value = given.get(name)
+            value = environment.get(f"EDGETWIN_{name.upper()}") or None if value is None else value
+            if value is not None:
+                values[name] = value
+        try:
+            return Settings.model_validate(values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}") from None
+
+    def as_environment(self) -> dict[str, str]:
+        """The variables from which a service gathers these same settings."""
+        values = self.model_dump(exclude={"parameters"}, exclude_none=True)
+        values |= asdict(self.parameters)
+        return {f"EDGETWIN_{name.upper()}": str(value) for name, value in values.items()}
+
+    @property
+    def provider_names(self) -> list[str]:
+        return [f"provider-{number}" for number in range(1, self.providers + 1)]

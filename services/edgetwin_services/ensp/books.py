@@ -1,0 +1,204 @@
+"""An ENSP's state: the core's edge, and what it takes to run it live. Entries alone change it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edgetwin.market import rules
+from edgetwin.market.contents import Contents, Requests
+from edgetwin.market.demand import Demand
+from edgetwin.market.edge import Edge, Stay
+from edgetwin.market.ledger import OpenPeriod, Totals
+from edgetwin.market.parameters import Parameters
+from edgetwin_services.common.accounts import Account
+from edgetwin_services.common.messages import (
+    Holding,
+    Listing,
+    Message,
+    Neighbour,
+    PeriodTotals,
+    Purchase,
+)
+from edgetwin_services.ensp.entries import (
+    BookingResumed,
+    CacheChanged,
+    ContentsListed,
+    Entry,
+    PeriodOpened,
+    RequestsServed,
+    Sales,
+    SlotsClosed,
+)
+
+Counts = dict[int, dict[str, int]]  # requests by slot and id
+_FALLBACK_SLOTS = 3  # of history that the fallback policy reads
+
+
+class State(Message):
+    """Stored as it is, as the snapshot."""
+
+    number: int = 0  # of the last entry applied
+    position: str = "0-0"  # and its id in the stream
+    slot: int = 0
+    period_from: int = 0
+    priced: bool = False  # the fees of the current period have been announced
+    fees: dict[str, float] = {}
+    planned: int = -1  # the last slot for which a plan was carried out
+    plan: str = ""
+
+    catalogue: dict[str, Listing] = {}
+    positions: dict[str, str] = {}  # by provider, in its stream
+    announced: dict[str, int] = {}
+    neighbours: dict[str, Neighbour] = {}
+    counts: Counts = {}
+    reported: int = 0  # the twin has been told of the slots before this
+    periods: list[PeriodTotals] = []  # those not yet both stored and reported
+    marks: list[tuple[int, str]] = []  # (slot, position) of snapshots, to trim behind
+
+    accounts: dict[str, Account] = {}  # by provider
+    owed: dict[str, list[Purchase]] = {}  # not yet acknowledged by the provider
+    late_plans: int = 0
+    fallback_plans: int = 0
+    failed_purchases: int = 0
+    unbilled: int = 0
+
+    # The edge, as of the last snapshot.
+    capacity: int | None = None
+    holdings: list[Holding] = []
+    closed: Totals = Totals()
+    open: OpenPeriod = OpenPeriod()
+
+
+class Books:
+    def __init__(self, name: str, parameters: Parameters, state: State | None = None) -> None:
+        self.name = name
+        self.state = state = state or State()
+        self.edge = Edge(replace(parameters, capacity=state.capacity or parameters.capacity))
+        self.edge.held = {h.id: Stay(h.content, h.bought, h.until) for h in state.holdings}
+        self.edge.ledger.closed, self.edge.ledger.open = state.closed, state.open
+
+    def holdings(self) -> list[Holding]:
+        return [
+            Holding(**stay.content._asdict(), bought=stay.bought, until=stay.released)
+            for stay in self.edge.held.values()
+        ]
+
+    def snapshot(self) -> str:
+        state, ledger = self.state, self.edge.ledger
+        state.capacity, state.holdings = self.edge.parameters.capacity, self.holdings()
+        state.closed, state.open = ledger.closed, ledger.open
+        return state.model_dump_json()
+
+    def fee(self, content_id: str, born: int) -> float:
+        """A content listed after the period's announcement had no requests before it."""
+        fees, parameters = self.state.fees, self.edge.parameters
+        if content_id not in fees:
+            start, none = parameters.period_start(self.state.slot), np.zeros((1, parameters.period))
+            fees[content_id] = rules.period_fees(np.array([born]), none, start, parameters).item()
+        return fees[content_id]
+
+    def demand(self, others: Sequence[Counts] = ()) -> Demand:
+        """The last period's demand for the catalogue: here, then at the `others`."""
+        stop, parameters = self.state.slot, self.edge.parameters
+        span = max(parameters.period, _FALLBACK_SLOTS)
+        contents = Contents.of([listing.content for listing in self.state.catalogue.values()])
+        known = {content.id: (key, content.born) for key, content in enumerate(contents)}
+        rows = [
+            (slot, known[content_id][0], edge, count)
+            for edge, counts in enumerate([self.state.counts, *others])
+            for slot in range(stop - span, stop)
+            for content_id, count in counts.get(slot, {}).items()
+            if content_id in known and slot >= known[content_id][1]  # not an earlier version's
+        ]
+        empty = Demand.empty(stop - span, 1 + len(others), span)
+        return empty.advanced(stop, contents, Requests.of(rows), (), parameters.freshness)
+
+    def apply(self, entry: Entry, position: str) -> None:
+        state = self.state
+        state.number, state.position = entry.number, position
+        match entry:
+            case RequestsServed():
+                self._count(entry.misses)
+                self._sell(entry.sales, 1)
+            case ContentsListed():
+                self._list(entry)
+            case PeriodOpened():
+                state.fees, state.priced = dict(entry.fees), True
+            case CacheChanged():
+                self._change_cache(entry)
+            case SlotsClosed():
+                self._close(entry.stop)
+            case BookingResumed():
+                state.unbilled += entry.unbilled
+                self._sell(entry.voided, -1)
+
+    def _count(self, requests: dict[str, int]) -> None:
+        if requests:
+            counts = self.state.counts.setdefault(self.state.slot, {})
+            for content_id, count in requests.items():
+                counts[content_id] = counts.get(content_id, 0) + count
+            self.edge.ledger.book_requests(sum(requests.values()))
+
+    def _sell(self, sales: list[Sales], sign: int) -> None:
+        for sale in sales:
+            count = sign * sale.count
+            self._count({sale.id: count})
+            self.edge.ledger.book_sales(
+                sale.fee, sale.size, count, sale.aoi * count, from_peer=sale.from_peer
+            )
+
+    def _list(self, entry: ContentsListed) -> None:
+        state = self.state
+        state.positions[entry.provider] = entry.position
+        state.announced[entry.provider] = max(entry.through, state.announced.get(entry.provider, 0))
+        for content_id in entry.removed:
+            for known in (state.catalogue, state.fees, state.neighbours, self.edge.held):
+                known.pop(content_id, None)
+        state.catalogue.update((listing.id, listing) for listing in entry.listed)
+
+    def _change_cache(self, entry: CacheChanged) -> None:
+        state, edge = self.state, self.edge
+        if entry.capacity != edge.parameters.capacity:
+            edge.parameters = replace(edge.parameters, capacity=entry.capacity)
+        edge.keep(entry.slot, entry.holds)
+        for new in entry.acquired:
+            edge.admit(new.content, entry.slot, entry.holds[new.id], copied=new.copied)
+            if not new.copied:
+                account = state.accounts.setdefault(new.source, Account())
+                account.purchases += 1
+                account.amount += new.price
+                purchase = Purchase(
+                    buyer=self.name,
+                    number=account.purchases,
+                    id=new.id,
+                    revision=new.revision,
+                    price=new.price,
+                )
+                state.owed.setdefault(new.source, []).append(purchase)
+        if entry.by != "schedule":
+            state.planned, state.plan = entry.slot, entry.plan
+            state.neighbours = {neighbour.id: neighbour for neighbour in entry.neighbours}
+        state.fallback_plans += entry.by == "fallback"
+
+    def _close(self, stop: int) -> None:
+        state, edge, parameters = self.state, self.edge, self.edge.parameters
+        edge.expire(state.slot)
+        edge.charge(state.slot, stop)
+        edge.expire(stop - 1)  # what is held to the end waits for the next plan
+        state.slot = stop
+        state.neighbours = {i: n for i, n in state.neighbours.items() if n.until >= stop}
+        if stop % parameters.period:
+            return
+        totals = edge.ledger.close_period()
+        state.periods.append(PeriodTotals(start=state.period_from, stop=stop, totals=totals))
+        state.period_from, state.priced = stop, False
+        needed = min(stop - max(parameters.period, _FALLBACK_SLOTS), state.reported)
+        state.counts = {slot: counts for slot, counts in state.counts.items() if slot >= needed}
+        state.catalogue = {
+            content_id: listing
+            for content_id, listing in state.catalogue.items()
+            if listing.born >= stop - parameters.freshness
+            or content_id in edge.held
+            or content_id in state.neighbours
+        }

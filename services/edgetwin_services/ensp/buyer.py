@@ -1,0 +1,169 @@
+"""Carries out plans, and decides for the edge when none comes."""
+
+import asyncio
+import hashlib
+from dataclasses import replace
+
+from edgetwin.errors import InputError
+from edgetwin.market.edge import Edge
+from edgetwin.market.plan import Plan
+from edgetwin.mirror.roles import Forecaster
+from edgetwin.mirror.view import View
+from edgetwin.policies.density import Density
+from edgetwin_services.common import logs
+from edgetwin_services.common.messages import Hold, PlanOrder, PlanReceipt
+from edgetwin_services.common.node import Node
+from edgetwin_services.common.problems import Problem
+from edgetwin_services.ensp.cache import Cache
+from edgetwin_services.ensp.entries import Acquisition, CacheChanged, Decider
+from edgetwin_services.ensp.journal import Journal, Unbooked
+
+# Shares of a slot, by the wall clock.
+_PLAN_DEADLINE = 0.75
+_DOWNLOAD_DEADLINE = 0.9
+
+
+class Buyer:
+    def __init__(self, node: Node, journal: Journal, cache: Cache) -> None:
+        self._node, self._journal, self._cache = node, journal, cache
+        self._books, self._state = journal.books, journal.books.state
+        self._busy = asyncio.Lock()
+        self._heard: int | None = None  # the latest slot for which a plan came, on time or not
+
+    async def take(self, order: PlanOrder) -> PlanReceipt:
+        """Raises Problem if the plan is not for now, and InputError if it breaks a rule."""
+        journal, state, clock = self._journal, self._state, self._node.clock
+        if clock.epoch is None:
+            raise Problem(503, "the run has not begun")
+        if order.slot <= clock.now() + 1:  # the twin's clock may be a moment ahead of the books
+            await journal.changed.until(
+                lambda: (state.slot, state.priced) >= (order.slot, True) or not journal.available, 2
+            )
+        digest = hashlib.sha256(order.model_dump_json().encode()).hexdigest()[:16]
+        async with self._busy:
+            if (order.slot, digest) == (state.planned, state.plan):
+                return PlanReceipt(slot=order.slot, repeated=True)
+            if not journal.available:
+                raise Unbooked
+            if order.slot > state.slot or not state.priced:
+                raise Problem(409, f"the plan for slot {order.slot} is early: this is {state.slot}")
+            self._heard = max(order.slot, self._heard or 0)
+            if order.slot == state.planned == state.slot and state.plan:
+                raise Problem(409, f"slot {order.slot} already has another plan")
+            if order.slot == state.planned:
+                raise self._late(order.slot)
+            return await self._carry_out(order, "plan", digest)
+
+    def _late(self, slot: int) -> Problem:
+        self._state.late_plans += 1
+        return Problem(409, f"the plan for slot {slot} is late, and a plan is never back-dated")
+
+    def _is_over(self, slot: int) -> bool:
+        return slot < max(self._state.slot, self._node.clock.now())
+
+    async def settle(self, slot: int) -> None:
+        """Wait for the slot's plan. Without one follow the last plan, and after it `density`."""
+        journal, state, edge = self._journal, self._state, self._books.edge
+        if self._heard is None or self._is_over(slot):  # the twin was not to blame
+            self._heard = max(slot, self._heard or 0)
+        if self._heard >= slot - 1 or self._node.settings.lockstep:
+            await journal.changed.until(
+                lambda: state.planned >= slot or not journal.available,
+                self._node.clock.seconds_until(slot + _PLAN_DEADLINE),
+            )
+        async with self._busy:
+            if not journal.available:
+                raise Unbooked
+            if state.planned >= slot or self._is_over(slot):
+                return
+            parameters = replace(self._node.control.at(slot).parameters, cooperate=False)
+            by: Decider = "schedule"
+            holds = edge.holds()
+            has_run_out = max(holds.values(), default=slot) <= slot
+            if parameters.is_purchase_slot(slot) and (
+                has_run_out or edge.used > parameters.capacity
+            ):
+                view = View(slot, parameters, self._books.demand(), Forecaster(), holds)
+                holds, by = dict(Density().plan(view).holds), "fallback"
+            wanted = [Hold(id=i, until=until) for i, until in holds.items() if until > slot]
+            try:
+                await self._carry_out(PlanOrder(slot=slot, holds=wanted), by, "")
+            except (Problem, InputError) as error:
+                logs.info("the edge's own plan came to nothing", cause=str(error))
+
+    async def _carry_out(self, order: PlanOrder, by: Decider, digest: str) -> PlanReceipt:
+        if by == "plan" and self._is_over(order.slot):
+            raise self._late(order.slot)
+        edge = self._books.edge
+        before = set(edge.held)
+        plan, peers = self._checked(order)
+        new = [content_id for content_id in plan.holds if content_id not in before]
+        entry = CacheChanged(
+            slot=order.slot,
+            by=by,
+            plan=digest,
+            capacity=self._node.control.at(order.slot).parameters.capacity,
+            holds=dict(plan.holds),
+            neighbours=order.neighbours,
+        )
+        # Purchases are booked before copies are fetched, since peers may be waiting for them.
+        await self._acquire(entry, {i: None for i in new if i not in peers})
+        if copies := {i: peers[i] for i in new if i in peers}:
+            await self._acquire(entry, dict(copies))
+        return PlanReceipt(
+            slot=order.slot,
+            bought=[content_id for content_id in new if content_id in edge.held],
+            released=sorted(before - edge.held.keys()),
+            skipped=[hold.id for hold in order.holds if hold.id not in edge.held],
+        )
+
+    def _checked(self, order: PlanOrder) -> tuple[Plan, dict[str, str]]:
+        """The order less what it lets be skipped, checked by the core's rules, and its peers."""
+        node, held, catalogue = self._node, self._books.edge.held, self._state.catalogue
+        others = set(node.run.ensps) - {node.name} if node.parameters.cooperate else set()
+        named = {h.copy_from for h in order.holds} | {n.service for n in order.neighbours}
+        if strangers := named - others - {None}:
+            raise InputError(f"{strangers.pop()!r} is not a cooperating edge's ENSP")
+        if len({hold.id for hold in order.holds}) < len(order.holds):
+            raise InputError(f"the plan for slot {order.slot} names a content twice")
+        holds = [
+            hold
+            for hold in order.holds
+            if (hold.buy or hold.id in held)
+            and (
+                hold.born is None or (hold.id in catalogue and catalogue[hold.id].born == hold.born)
+            )
+        ]
+        peers = {hold.id: hold.copy_from for hold in holds if hold.copy_from}
+        copies = {content_id: node.run.ensps.index(peer) for content_id, peer in peers.items()}
+        plan = Plan(order.slot, {hold.id: hold.until for hold in holds}, copies)
+        trial = Edge(node.control.at(order.slot).parameters)
+        trial.held = held
+        trial.check(plan, lambda i: catalogue[i].content if i in catalogue else None)
+        return plan, peers
+
+    async def _acquire(self, template: CacheChanged, sources: dict[str, str | None]) -> None:
+        """Download, and then book only what arrived: a failed download is never paid for."""
+        journal, state, edge, slot = self._journal, self._state, self._books.edge, template.slot
+        seconds = self._node.clock.seconds_until(slot + _DOWNLOAD_DEADLINE)
+        fetched = await self._cache.fetch(sources, slot, seconds)
+        async with journal.turn:
+            if state.slot != slot:
+                raise self._late(slot)
+            fetched = {i: c for i, c in fetched.items() if state.catalogue.get(i) is c.listing}
+            state.failed_purchases += len(sources) - len(fetched)
+            acquired = [
+                Acquisition(
+                    **cached.listing.content._asdict(),
+                    source=sources[content_id] or cached.listing.provider,
+                    copied=sources[content_id] is not None,
+                    revision=cached.listing.revision,
+                )
+                for content_id, cached in fetched.items()
+            ]
+            holds = {i: t for i, t in template.holds.items() if i in edge.held or i in fetched}
+            same = (holds, template.capacity) == (edge.holds(), edge.parameters.capacity)
+            if same and template.by == "schedule":
+                return
+            await journal.commit(template.model_copy(update={"holds": holds, "acquired": acquired}))
+            self._cache.put(fetched)

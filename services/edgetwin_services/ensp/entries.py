@@ -1,0 +1,98 @@
+"""The entries of an ENSP's ledger stream. All that the ENSP knows follows from them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from edgetwin_services.common.messages import (
+    Count,
+    Holding,
+    Id,
+    Listing,
+    Message,
+    Model,
+    Neighbour,
+    Offer,
+    Size,
+    Slot,
+)
+
+# A plan that was posted; the release slots of the last one; or the edge's own policy.
+Decider = Literal["plan", "schedule", "fallback"]
+
+
+class _Entry(Message):
+    number: Count = Field(0, description="Counts the entries from 1, without a gap.")
+    slot: Slot
+
+
+class ContentsListed(_Entry):
+    type: Literal["contents-listed"] = "contents-listed"
+    provider: str
+    position: str  # in the provider's stream
+    through: Slot
+    listed: list[Listing]
+    removed: list[Id]  # withdrawn or replaced, and so released if held
+
+
+class PeriodOpened(_Entry):
+    type: Literal["period-opened"] = "period-opened"
+    fees: dict[Id, float]
+    # What is carried over, so that an audit can start here.
+    capacity: Size
+    holdings: list[Holding]
+
+
+class Acquisition(Offer):
+    source: str  # a provider, or the ENSP that it was copied from
+    copied: bool = False
+    revision: Count = 0
+
+
+class CacheChanged(_Entry):
+    type: Literal["cache-changed"] = "cache-changed"
+    by: Decider
+    plan: str = Field("", description="The plan's digest, by which a repeat is recognised.")
+    capacity: Size
+    holds: dict[Id, Slot]
+    acquired: list[Acquisition] = []
+    neighbours: list[Neighbour] = []
+
+
+class Sales(Model):
+    """`count` sales of one content."""
+
+    id: Id
+    count: Count
+    fee: float
+    size: Size
+    aoi: int
+    from_peer: bool = False
+
+
+class RequestsServed(_Entry):
+    type: Literal["requests-served"] = "requests-served"
+    sales: list[Sales]
+    misses: dict[Id, Count]
+
+
+class SlotsClosed(_Entry):
+    """The slots slot <= t < stop are over."""
+
+    type: Literal["slots-closed"] = "slots-closed"
+    stop: Slot
+
+
+class BookingResumed(_Entry):
+    """Redis is back, or the ENSP has started."""
+
+    type: Literal["booking-resumed"] = "booking-resumed"
+    unbilled: Count  # hits served meanwhile
+    voided: list[Sales]  # booked by a write that went unanswered, so served unbilled
+
+
+Entry = Annotated[
+    ContentsListed | PeriodOpened | CacheChanged | RequestsServed | SlotsClosed | BookingResumed,
+    Field(discriminator="type"),
+]
+ENTRY: TypeAdapter[Entry] = TypeAdapter(Entry)

@@ -1,0 +1,137 @@
+"""A provider's routes."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+from prometheus_client.core import Metric
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from edgetwin_services.common import accounts, delivery, limits, metrics
+from edgetwin_services.common.access import Gate
+from edgetwin_services.common.accounts import Account
+from edgetwin_services.common.messages import Listing, Purchase
+from edgetwin_services.common.naming import check_id
+from edgetwin_services.common.node import Node
+from edgetwin_services.common.problems import Problem, documented
+from edgetwin_services.common.web import NEEDS_TOKEN, ContentPage, Limit, Offset, application, page
+from edgetwin_services.provider.files import FileBody
+from edgetwin_services.provider.generated import GeneratedBody
+from edgetwin_services.provider.shelf import Shelf
+
+_MEDIA_TYPE = re.compile(r"[\w!#$&^.+-]{1,60}/[\w!#$&^.+-]{1,90}([ \t]*;[ -~]{0,90})?", re.ASCII)
+_BYTES = {"content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}
+
+
+class Origin:
+    """Serves the bytes of what is on the shelf."""
+
+    def __init__(self, node: Node, shelf: Shelf) -> None:
+        self._node, self._shelf = node, shelf
+        self.served = 0
+
+    async def __call__(self, content_id: str, scope: Scope, receive: Receive, send: Send) -> None:
+        shelf = self._shelf
+        if content_id not in shelf.listings:  # a request may come before the slot's loop has run
+            shelf.stock(self._node.clock.now())
+        listing = shelf.listings.get(content_id)
+        if listing is None:
+            raise Problem(404, f"{self._node.name} has no content {content_id!r}")
+        content = delivery.Representation(
+            listing.digest, listing.length, listing.media_type, listing.born
+        )
+        part = delivery.negotiate(scope, content)
+        born = [(b"edgetwin-born", b"%d" % listing.born)]
+        self.served += 1
+        if listing.revision:
+            with shelf.files.open(listing.digest) as file:
+                await delivery.deliver(receive, send, content, FileBody(file), part, born)
+        else:
+            body = GeneratedBody(content_id, listing.length)
+            await delivery.deliver(receive, send, content, body, part, born)
+
+
+def create_app(node: Node, shelf: Shelf) -> ASGIApp:
+    origin = Origin(node, shelf)
+
+    def read_metrics() -> Iterator[Metric]:
+        yield metrics.gauge("contents", "Contents on offer.", len(shelf.listings))
+        yield metrics.counter("fetches", "Requests for a content's bytes.", origin.served)
+        yield metrics.counter("reports", "Reports sent to the twin.", shelf.reports)
+
+    app = application(node, "provider", "Publishes contents and sells them.", read_metrics)
+
+    @app.get("/v1/contents", tags=["contents"])
+    async def list_contents(offset: Offset = 0, limit: Limit = 100) -> ContentPage[Listing]:
+        """What is on offer, newest first."""
+        listings = list(reversed(shelf.listings.values()))
+        some, more = page(listings, offset, limit)
+        return ContentPage(slot=node.clock.now(), total=len(listings), next=more, contents=[*some])
+
+    @app.post(
+        "/v1/contents",
+        tags=["contents"],
+        status_code=201,
+        dependencies=NEEDS_TOKEN,
+        responses={200: {"model": Listing, "description": "No change."}, **documented(413, 503)},
+        openapi_extra={"requestBody": _BYTES},
+    )
+    async def publish(
+        request: Request,
+        response: Response,
+        id: Annotated[str, Query(min_length=1, max_length=limits.ID_LENGTH, examples=["news.txt"])],
+        price: Annotated[float | None, Query(ge=0, le=1e12, allow_inf_nan=False)] = None,
+    ) -> Listing:
+        """Publish the body, with its `Content-Type`. A new version replaces the old one."""
+        media_type = request.headers.get("content-type", "application/octet-stream")
+        if not _MEDIA_TYPE.fullmatch(media_type):
+            raise Problem(422, f"Content-Type {media_type[:100]!r} is not a media type")
+        if not node.ready:
+            raise Problem(503, "the run has not begun, or Redis is away")
+        price = node.settings.price if price is None else price
+        try:
+            listing, is_new = await shelf.publish(check_id(id), request.stream(), media_type, price)
+        except ClientDisconnect:
+            raise Problem(400, "the upload was cut short, and nothing was published") from None
+        response.status_code = 201 if is_new else 200
+        return listing
+
+    @app.delete(
+        "/v1/contents/{id:path}",
+        tags=["contents"],
+        status_code=204,
+        dependencies=NEEDS_TOKEN,
+        responses=documented(404, 503),
+    )
+    async def withdraw(id: Annotated[str, Path(max_length=limits.ID_LENGTH)]) -> None:
+        """Withdraw a content. The edges release it and stop serving it."""
+        if not await shelf.withdraw(id):
+            raise Problem(404, f"{node.name} has no content {id!r}")
+
+    @app.post(
+        "/v1/purchases",
+        tags=["books"],
+        status_code=201,
+        dependencies=NEEDS_TOKEN,
+        responses={200: {"model": Purchase, "description": "A repeat."}, **documented(413, 503)},
+    )
+    async def sell(purchase: Purchase, response: Response) -> Purchase:
+        """Book a sale to an ENSP, once. The content may have been withdrawn since its download."""
+        if purchase.buyer not in node.run.ensps:
+            raise Problem(422, f"the buyer must be one of {', '.join(node.run.ensps[:10])}")
+        listing = shelf.listings.get(purchase.id)
+        if listing and listing.revision == purchase.revision and listing.price != purchase.price:
+            raise Problem(422, f"the price of {purchase.id!r} is {listing.price}")
+        response.status_code = 201 if await accounts.book(node.store, node.name, purchase) else 200
+        return purchase
+
+    @app.get("/v1/accounts", tags=["books"], responses=documented(503))
+    async def read_accounts() -> dict[str, Account]:
+        """What each ENSP has bought."""
+        return {b: await accounts.read_account(node.store, node.name, b) for b in node.run.ensps}
+
+    delivery.document(app, "A content's bytes.", delivery.RESPONSES)
+    route = delivery.ContentRoute(app, origin)
+    return Gate(route, [node.token], node.settings.private, uploads="/v1/contents")

@@ -1,0 +1,1 @@
+"""The twin's routes, by subject."""

@@ -1,0 +1,187 @@
+"""The headline figures, for the dashboard, `edgetwin status` and /metrics."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from fastapi import APIRouter
+from prometheus_client.core import Metric
+from pydantic import Field
+
+from edgetwin.market.ledger import Totals
+from edgetwin_services.common.figures import Figures
+from edgetwin_services.common.messages import Experience, Model
+from edgetwin_services.common.metrics import counter, gauge, gauges
+from edgetwin_services.common.node import Node
+from edgetwin_services.twin.collection import Collection
+from edgetwin_services.twin.formation import MirroredEdge
+from edgetwin_services.twin.strategy import Strategy
+
+
+class EdgeFigures(Figures):
+    edge: str = Field(examples=["edge-1"])
+    service: str = Field(examples=["ensp-1"])
+    capacity: int = Field(examples=[300])
+    used: int = Field(examples=[298])
+    late_plans: int
+    fallback_plans: int
+    unbilled: int
+
+
+class PeriodUtility(Model):
+    start: int = Field(examples=[20])
+    stop: int = Field(examples=[30])
+    utility: float = Field(description="Realised, over all edges.", examples=[8_120.5])
+    hit_rate: float
+    predicted: float | None = Field(description="What the twin expected when it bought.")
+    baselines: dict[str, float] = Field(description="What each would have earned.")
+
+
+class ServiceHealth(Model):
+    name: str = Field(examples=["ensp-1"])
+    up: bool
+    url: str | None = Field(description="At which the other services reach it.")
+
+
+class TwinFidelity(Model):
+    lag: int = Field(description="Finished slots that the mirror has not seen.", examples=[0])
+    forecast_error: float | None = Field(
+        description="For cached contents: the absolute error by slot, over the requests."
+    )
+    plan_seconds: float | None = Field(description="Taken by the last purchase slot's plan.")
+    plan_gap: float = Field(description="Its distance from the best, if its search was cut off.")
+    policy_error: str | None = Field(description="Set while the policy fails.")
+
+
+class ForecasterState(Model):
+    name: str = Field(examples=["transformer"])
+    in_use: str = Field(description="`recent` while the model fails.", examples=["transformer"])
+    failures: int
+    error: str | None
+    learning: dict[str, Any] | None
+
+
+class Overview(Figures):
+    """As of the edges' last reports, over all edges."""
+
+    status: Literal["starting", "running", "finished"]
+    slot: int = Field(examples=[42])
+    slot_seconds: float | None = Field(description="Null in lockstep.", examples=[1])
+    period: int = Field(examples=[10])
+    policy: str = Field(examples=["dt-oca"])
+    market_rule: str = Field(examples=["paper"])
+    cooperate: bool
+    forecaster: ForecasterState
+    fidelity: TwinFidelity
+    edges: list[EdgeFigures]
+    periods: list[PeriodUtility] = Field(description="The last 150 finished ones, oldest first.")
+    services: list[ServiceHealth]
+    experience: Experience = Field(description="What the request generators saw.")
+
+
+def _edge_figures(edge: MirroredEdge, capacity: int) -> EdgeFigures:
+    state = edge.state
+    counts = {
+        name: getattr(state, name, 0) for name in ("late_plans", "fallback_plans", "unbilled")
+    }
+    return EdgeFigures.model_validate(
+        {**(state.totals if state else Totals()).figures(), **counts}
+        | {
+            "edge": edge.name,
+            "service": edge.service,
+            "capacity": state.capacity if state else capacity,
+            "used": sum(holding.size for holding in state.holdings) if state else 0,
+        }
+    )
+
+
+def overview(node: Node, collection: Collection, strategy: Strategy) -> Overview:
+    formation, prediction = strategy.formation, strategy.prediction
+    slot = node.clock.now() if node.end is None else min(node.clock.now(), node.end)
+    orders, fallback = node.control.at(slot), prediction.fallback
+    total = sum((edge.state.totals for edge in formation.edges if edge.state), Totals())
+    periods = [
+        PeriodUtility(
+            start=start,
+            stop=period.stop,
+            utility=actual.utility,
+            hit_rate=actual.hit_rate,
+            predicted=period.predicted,
+            baselines=period.baselines,
+        )
+        for start, period in strategy.fidelity.finished()
+        for actual in [sum(period.actual.values(), Totals())]
+    ]
+    services = [
+        ServiceHealth(
+            name=name, up=node.is_up(name) or name == node.name, url=beat.url if beat else None
+        )
+        for name in node.expected
+        for beat in [node.members.get(name)]
+    ]
+    status = (
+        "starting" if node.clock.epoch is None else "finished" if slot == node.end else "running"
+    )
+    return Overview.model_validate(
+        {
+            **total.figures(),
+            "status": status,
+            "slot": slot,
+            "slot_seconds": None if node.settings.lockstep else node.settings.slot_seconds,
+            "period": node.parameters.period,
+            "policy": orders.policy,
+            "market_rule": node.parameters.market_rule,
+            "cooperate": node.parameters.cooperate,
+            "forecaster": ForecasterState(
+                name=prediction.name,
+                in_use="recent" if fallback.last_error else prediction.name,
+                failures=fallback.failures,
+                error=fallback.last_error,
+                learning=prediction.learning(),
+            ),
+            "fidelity": TwinFidelity(
+                lag=max(slot - formation.mirror.slot, 0),
+                forecast_error=strategy.fidelity.forecast_error,
+                plan_seconds=strategy.plan_seconds,
+                plan_gap=strategy.plan_gap,
+                policy_error=strategy.policy_error,
+            ),
+            "edges": [_edge_figures(edge, orders.parameters.capacity) for edge in formation.edges],
+            "periods": periods,
+            "services": [*services, ServiceHealth(name="redis", up=node.redis_answers, url=None)],
+            "experience": collection.experience,
+        }
+    )
+
+
+def read_metrics(node: Node, collection: Collection, strategy: Strategy) -> Iterator[Metric]:
+    now = overview(node, collection, strategy)
+    fidelity, last = now.fidelity, now.periods[-1] if now.periods else None
+    yield gauge("twin_lag_slots", "Finished slots that the mirror has not seen.", fidelity.lag)
+    yield gauge("forecast_error", "Absolute error over requests.", fidelity.forecast_error)
+    yield gauge("period_predicted_utility", "Of the last period.", last.predicted if last else None)
+    yield gauge("period_realised_utility", "Of the last period.", last.utility if last else None)
+    yield gauges(
+        "edge_utility", "As last reported.", "edge", {e.edge: e.utility for e in now.edges}
+    )
+    yield gauges("service_up", "By its heartbeat.", "service", {s.name: s.up for s in now.services})
+    yield gauge("live_contents", "Contents in the mirror.", len(strategy.formation.mirror.contents))
+    yield counter("twin_updates", "Updates of the mirror.", strategy.updates)
+    yield gauge("plan_seconds", "Taken by the last purchase slot's plan.", fidelity.plan_seconds)
+    yield gauge("plan_gap", "That plan's distance from the best.", fidelity.plan_gap)
+    yield counter("plans_accepted", "Plans that an ENSP carried out.", strategy.dispatch.accepted)
+    yield counter("plans_failed", "Plans refused or not delivered.", strategy.dispatch.failed)
+    yield counter("forecaster_failures", "Forecasts left to `recent`.", now.forecaster.failures)
+    if spread := strategy.prediction.spread:
+        yield counter("worker_forecasts", "Parts that workers forecast.", spread.answered)
+        yield counter("worker_forecasts_missed", "Parts that came too late.", spread.unanswered)
+
+
+def routes(node: Node, collection: Collection, strategy: Strategy) -> APIRouter:
+    router = APIRouter(tags=["status"])
+
+    @router.get("/v1/overview")
+    async def read_overview() -> Overview:
+        """Each edge's figures and their total, the twin's fidelity and every service's health."""
+        return overview(node, collection, strategy)
+
+    return router

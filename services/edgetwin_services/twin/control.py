@@ -1,0 +1,81 @@
+"""Control: sets the update frequency, the data collected, the policy and the capacity."""
+
+from pydantic import Field
+
+from edgetwin.errors import InputError
+from edgetwin.mirror.schedule import is_update
+from edgetwin.policies.registry import OFFLINE, POLICIES
+from edgetwin_services.common import keys
+from edgetwin_services.common.control import ControlChange, ControlChanged
+from edgetwin_services.common.messages import DataType, Model
+from edgetwin_services.common.node import Node
+from edgetwin_services.common.streams import append
+
+_NOTICE = 2  # slots: every service reads the orders once a slot, and may be a slot ahead
+_BY_PERIOD = ("policy", "capacity")
+
+
+class ControlState(Model):
+    """The orders once every change has come into force."""
+
+    update_every: int = Field(examples=[1])
+    update_budget: int = Field(examples=[0])
+    collect: list[DataType]
+    policy: str = Field(examples=["dt-oca"])
+    capacity: int = Field(examples=[300])
+    from_slot: int = Field(description="The slot from which all of this holds.", examples=[0])
+    update_slots: list[int] = Field(description="The updates of the first whole period from then.")
+    policies: list[str] = Field(description="What `policy` may be.")
+
+
+def allowed_policies(node: Node) -> list[str]:
+    """A request never names a file to run: a policy of one's own is given at the start."""
+    built_in = [name for name in POLICIES if name not in OFFLINE]
+    return list(dict.fromkeys([*built_in, node.settings.policy]))
+
+
+def _period_from(node: Node, slot: int) -> int:
+    return slot + -slot % node.parameters.period
+
+
+def current(node: Node) -> ControlState:
+    start = max(node.control.changes, default=0)
+    orders, first = node.control.at(start), _period_from(node, start)
+    parameters = orders.parameters
+    return ControlState(
+        update_every=parameters.update_every,
+        update_budget=parameters.update_budget,
+        collect=orders.collect,
+        policy=orders.policy,
+        capacity=parameters.capacity,
+        from_slot=start,
+        update_slots=[
+            t for t in range(first, first + parameters.period) if is_update(t, parameters)
+        ],
+        policies=allowed_policies(node),
+    )
+
+
+async def change(node: Node, wanted: ControlChange) -> None:
+    """Put `wanted` on the control stream. The caller keeps the twin from planning meanwhile."""
+    given, now = wanted.given(), node.clock.now()
+    if given.get("policy", node.settings.policy) not in allowed_policies(node):
+        raise InputError(f"policy must be one of {', '.join(allowed_policies(node))}")
+    if "update_every" in given:
+        given.setdefault("update_budget", 0)
+    if "collect" in given:
+        given["collect"] = list(dict.fromkeys(given["collect"]))
+    await node.control.refresh()
+
+    # All that is already in force becomes one change, so the message stays small.
+    changes: dict[int, dict[str, object]] = {}
+    settled = max((slot for slot in node.control.changes if slot < now), default=0)
+    for slot, earlier in sorted(node.control.changes.items()):
+        changes.setdefault(max(slot, settled), {}).update(earlier.given())
+    for name, value in given.items():
+        slot = _period_from(node, now + _NOTICE) if name in _BY_PERIOD else now + _NOTICE
+        changes.setdefault(slot, {})[name] = value
+    message = ControlChanged.model_validate({"changes": changes})
+    node.control.timeline(message.changes)  # refuses orders that are impossible together
+    await node.store.redis.execute_command(*append(keys.CONTROL, message, keep=100))
+    await node.control.refresh()

@@ -1,0 +1,97 @@
+"""Posts the twin's plans to the ENSPs."""
+
+import asyncio
+from collections.abc import Mapping
+
+import aiohttp
+
+from edgetwin.errors import InputError
+from edgetwin.market.edge import Stay
+from edgetwin.market.plan import Plan
+from edgetwin_services.common import logs
+from edgetwin_services.common.messages import Hold, Neighbour, PlanOrder, PlanReceipt
+from edgetwin_services.common.node import Node
+from edgetwin_services.twin.formation import Formation
+
+
+class Dispatch:
+    def __init__(self, node: Node, formation: Formation) -> None:
+        self._node, self._formation = node, formation
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0),
+            headers={"Authorization": f"Bearer {node.token}", "Content-Type": "application/json"},
+        )
+        self.accepted = 0
+        self.failed = 0
+
+    async def send(self, plans: Mapping[int, Plan]) -> None:
+        await asyncio.gather(*(self._send(edge, plans) for edge in plans))
+
+    async def _send(self, index: int, plans: Mapping[int, Plan]) -> None:
+        formation, plan = self._formation, plans[index]
+        edge, held = formation.edges[index], formation.holds(index, plan.slot)
+        stays = [
+            Stay(content, plan.slot, until)
+            for content_id, until in plan.holds.items()
+            if (content := formation.mirror.find(content_id))
+        ]
+        edge.desired.observe(plan.slot, stays)
+        sources = {i: formation.edges[source].service for i, source in plan.copies.items()}
+        holds = [
+            Hold(
+                id=stay.content.id,
+                until=stay.released,
+                born=stay.content.born,
+                buy=stay.content.id not in held,
+                copy_from=sources.get(stay.content.id),
+            )
+            for stay in stays
+        ]
+        order = PlanOrder(slot=plan.slot, holds=holds, neighbours=self._neighbours(index, plans))
+        receipt = await self._post(edge.service, order)
+        if receipt is None:
+            self.failed += 1
+            return
+        self.accepted += 1
+        skipped = set(receipt.skipped)
+        edge.holds = {i: until for i, until in plan.holds.items() if i not in skipped}
+        edge.holds_slot = plan.slot
+
+    def _neighbours(self, index: int, plans: Mapping[int, Plan]) -> list[Neighbour]:
+        """For each content that other edges hold, the one that holds it longest."""
+        longest: dict[str, tuple[int, int]] = {}
+        if self._node.parameters.cooperate:
+            for other in plans.keys() - {index}:
+                for content_id, until in plans[other].holds.items():
+                    longest[content_id] = max((until, other), longest.get(content_id, (0, 0)))
+        return [
+            Neighbour(id=content_id, service=self._formation.edges[other].service, until=until)
+            for content_id, (until, other) in sorted(longest.items())
+        ]
+
+    async def _post(self, service: str, order: PlanOrder) -> PlanReceipt | None:
+        """A plan is safe to repeat, so it is sent until it is answered or its slot is over."""
+        node, body = self._node, order.model_dump_json()
+        while True:
+            left = node.clock.seconds_until(order.slot + 1)
+            try:
+                # A plan that is already late is still sent once, to be counted.
+                async with asyncio.timeout(None if left is None else max(left, 0.05)):
+                    url = f"{node.url_of(service)}/v1/plans"
+                    async with self._session.post(url, data=body) as answer:
+                        reply = await answer.json(content_type=None) if answer.status < 500 else {}
+                if answer.status == 200:
+                    return PlanReceipt.model_validate(reply)
+                if answer.status < 500:
+                    if node.settings.lockstep and answer.status != 409:
+                        raise InputError(reply["detail"])
+                    logs.warning("a plan was refused", ensp=service, cause=reply["detail"])
+                    return None
+            except (aiohttp.ClientError, OSError, TimeoutError) as error:
+                logs.info("a plan was not delivered", ensp=service, cause=type(error).__name__)
+            if (left := node.clock.seconds_until(order.slot + 0.5)) is not None and left < 0.05:
+                return None
+            await asyncio.sleep(0.05)
+
+    async def close(self) -> None:
+        await self._session.close()

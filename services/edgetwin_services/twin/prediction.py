@@ -1,0 +1,103 @@
+"""Prediction: the twin's forecaster, kept answering whatever happens to the model."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from edgetwin.arrays import Floats, Ints
+from edgetwin.errors import InputError
+from edgetwin.forecast.fallback import Fallback
+from edgetwin.forecast.intervals import Dispersed
+from edgetwin.forecast.registry import load_forecaster
+from edgetwin.market.demand import Demand
+from edgetwin.mirror.roles import Forecaster, Past
+from edgetwin_services.common.children import end_with_parent
+from edgetwin_services.common.node import Node
+from edgetwin_services.twin.spread import Spread
+
+if TYPE_CHECKING:
+    from edgetwin.forecast.learning import Learner
+
+
+class Forecast(NamedTuple):
+    """One that was made."""
+
+    edge: int
+    slot: int
+    key: Ints
+    expected: Floats
+
+
+def warm_up(forecaster: Forecaster) -> None:
+    """Load whatever the first forecast would, so that the first plan is not late."""
+    for rows in (1, 300, 16):
+        counts = np.ones((rows, max(forecaster.history, 64)))
+        ones = np.ones(rows, dtype=np.int64)
+        past = Past(slot=64, counts=counts, age=ones, site=np.ones(1_024), key=ones.cumsum())
+        forecaster.forecast(past, 10)
+
+
+def _lower_priority() -> None:
+    end_with_parent()
+    os.nice(19)
+
+
+class Prediction(Dispersed):
+    """Notes the forecasts that it gives, so that they can explain a decision."""
+
+    def __init__(self, node: Node) -> None:
+        settings = node.settings
+        forecaster = load_forecaster(settings.forecaster, settings.model)
+        self.name: str = settings.forecaster or getattr(forecaster, "kind", "transformer")
+        self._pool: ProcessPoolExecutor | None = None
+        self._learner: Learner | None = None
+        self._model, self._learned = settings.model, None
+        self.spread: Spread | None = None
+        if settings.learn:
+            from edgetwin.forecast.learning import Learner
+
+            if settings.data is None:
+                raise InputError("a twin that learns keeps its model in a folder: give --data DIR")
+            self._learned = settings.data / "twin" / "learned.safetensors"
+            self._pool = ProcessPoolExecutor(
+                1, multiprocessing.get_context("spawn"), _lower_priority
+            )
+            forecaster = self._learner = Learner(
+                forecaster,
+                node.parameters,
+                executor=self._pool,
+                store=self._learned,
+                seed=settings.seed,
+            )
+        warm_up(Fallback(forecaster))
+        if settings.workers:
+            forecaster = self.spread = Spread(node, forecaster)
+        self.fallback = Fallback(forecaster)
+        self.history = forecaster.history
+        self.made: list[Forecast] = []
+
+    def distribution(self, past: Past, horizon: int) -> tuple[Floats, Floats]:
+        expected, dispersion = self.fallback.distribution(past, horizon)
+        self.made.append(Forecast(past.edge, past.slot, past.key, expected))
+        return expected, dispersion
+
+    def observe(self, demand: Demand) -> None:
+        self.fallback.observe(demand)
+
+    @property
+    def model(self) -> Path | None:
+        """The file of the model in use, or None for a shipped one."""
+        return self._learned if self._learned and self._learned.exists() else self._model
+
+    def learning(self) -> dict[str, Any] | None:
+        return self._learner.status() if self._learner else None
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            for child in multiprocessing.active_children():
+                child.kill()

@@ -1,0 +1,98 @@
+"""A what-if's process: replays recorded traffic on a copy of the twin.
+
+It reads one job from standard input, and writes its progress and its results as JSON lines.
+"""
+
+import json
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgetwin.errors import InputError
+from edgetwin.forecast.fallback import Fallback
+from edgetwin.forecast.registry import load_forecaster
+from edgetwin.lab.perfect import Perfect
+from edgetwin.lab.simulator import Simulation
+from edgetwin.market.demand import SITE_SLOTS, Demand
+from edgetwin.market.edge import Stay
+from edgetwin.market.ledger import Totals
+from edgetwin.market.market import Market
+from edgetwin.market.parameters import Parameters
+from edgetwin.mirror.roles import Forecaster
+from edgetwin.mirror.schedule import last_update
+from edgetwin.mirror.twin import Twin
+from edgetwin.policies.registry import OFFLINE, load_strategy
+from edgetwin.traces.trace import Trace
+from edgetwin_services.twin.record import Recording
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay:
+    recording: Recording
+    edges: list[str]
+    held: list[list[str]]  # at each edge in the slot before `start`
+    start: int
+    stop: int
+    parameters: Parameters
+    policies: list[str]
+    forecaster: str | None
+    model: Path | None
+    seed: int
+
+
+def _demand(trace: Trace, slot: int, memory: int) -> Demand:
+    """The world at the start of `slot`, with every content recorded until then."""
+    first = slot - max(SITE_SLOTS, memory)
+    empty = Demand.empty(first, len(trace.edges), memory)
+    births = trace.contents.take(trace.contents.born < slot)
+    return empty.advanced(slot, births, trace.requests(first, slot), (), 0)
+
+
+def replay(job: Replay, trace: Trace, policy: str, progress: Callable[[int], None]) -> Totals:
+    parameters, edges = job.parameters, len(job.edges)
+    forecaster: Forecaster = Perfect(trace, job.stop)
+    if policy not in OFFLINE:
+        forecaster = Fallback(load_forecaster(job.forecaster, job.model))
+    twin = Twin(parameters, load_strategy(policy, parameters, edges), forecaster, edges, job.seed)
+    memory = twin.mirror.counts.shape[2]
+    twin.update(_demand(trace, last_update(job.start, parameters), memory))
+    market = Market(parameters, _demand(trace, job.start, memory))
+    if parameters.is_purchase_slot(job.start):  # else no plan could fit the cache to a new capacity
+        for edge, held in zip(market.edges, job.held, strict=True):
+            contents = filter(None, map(twin.mirror.find, held))
+            edge.held = {
+                content.id: Stay(content, job.start - 1, job.start) for content in contents
+            }
+    simulation = Simulation(market, twin)
+    while (slot := market.demand.slot) < job.stop:
+        stop = min(simulation.next_stop(), job.stop)
+        simulation.step(stop, trace.births(slot, stop), trace.requests(slot, stop))
+        progress(stop - job.start)
+    return market.total()
+
+
+def main() -> None:
+    os.nice(19)  # the live twin comes first
+    channel, sys.stdout = sys.stdout, sys.stderr  # a user's policy may print
+
+    def tell(**news: object) -> None:
+        print(json.dumps(news), file=channel, flush=True)
+
+    job: Replay = pickle.load(sys.stdin.buffer)  # from the twin, through a private pipe
+    trace, slots = job.recording.trace(job.edges), job.stop - job.start
+    try:
+        for number, policy in enumerate(job.policies):
+
+            def progress(done: int, number: int = number) -> None:
+                tell(progress=(number + done / slots) / len(job.policies))
+
+            tell(result={"policy": policy, **replay(job, trace, policy, progress).figures()})
+    except InputError as error:
+        tell(error=str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""Replays a workload's requests over HTTP, slot by slot."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+import aiohttp
+import numpy as np
+
+from edgetwin.traces.trace import Trace, Workload
+from edgetwin_services.common import keys, limits
+from edgetwin_services.common.delivery import content_url
+from edgetwin_services.common.messages import Experience, UsersReported
+from edgetwin_services.common.node import Node
+from edgetwin_services.common.store import AWAY
+from edgetwin_services.common.streams import append
+
+_CONNECTIONS = 64  # to each edge
+_SPREAD = 0.97  # the share of a slot over which requests are sent; the rest is for their way
+_LONGEST_LIFE = 80  # slots in which a synthetic content is requested
+
+
+class Users:
+    def __init__(self, node: Node, workload: Workload) -> None:
+        self._node, self._workload = node, workload
+        self.total = Experience()
+        self.reports = 0
+        self._reported = Experience()
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0),
+            headers={"Authorization": f"Bearer {node.token}"} if node.settings.private else {},
+            timeout=aiohttp.ClientTimeout(total=60 if node.settings.lockstep else 5),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            skip_auto_headers=("User-Agent", "Accept", "Accept-Encoding"),
+        )
+        self._sending: set[asyncio.Task[None]] = set()
+
+    async def run(self) -> None:
+        node, clock = self._node, self._node.clock
+        await node.started()
+        slot = reported = clock.now()
+        ready = [f"{name}:ready" for name in node.run.ensps]
+        while node.end is None or slot < node.end:
+            requests = self._requests(slot)
+            await clock.start_of(slot)
+            await clock.after(ready, slot)
+            sending = [
+                asyncio.create_task(self._send(slot, ensp, pending))
+                for ensp, pending, count in requests
+                for _ in range(min(count, _CONNECTIONS))
+            ]
+            # By the wall clock a stuck edge must not hold up the next slot.
+            self._sending = {task for task in self._sending if not task.done()} | set(sending)
+            if sending:
+                await asyncio.wait(sending, timeout=clock.seconds_until(slot + 1))
+            if node.redis_answers and await self._report(reported, slot + 1):
+                reported = slot + 1
+            await clock.mark("users:done", slot)
+            slot = max(slot + 1, clock.now())
+
+    def _requests(self, slot: int) -> list[tuple[str, Iterator[tuple[float, str]], int]]:
+        """For each ENSP, its requests as (when in the slot, id), and their number."""
+        workload = self._workload
+        log = workload.requests(slot, slot + 1)
+        if isinstance(workload, Trace):
+            contents = workload.contents
+        else:
+            contents = workload.births(max(slot - _LONGEST_LIFE, 0), slot + 1)
+        ids = contents.id[contents.key.searchsorted(log.key)]
+        rng = np.random.default_rng([self._node.settings.seed, slot])
+        schedules = []
+        for edge, ensp in enumerate(self._node.run.ensps):
+            asked = np.repeat(ids[log.edge == edge], log.count[log.edge == edge])
+            if not self._node.settings.lockstep:  # in lockstep the order changes nothing
+                rng.shuffle(asked)
+            when = np.sort(rng.uniform(0, _SPREAD, len(asked)))
+            schedules.append((ensp, zip(when.tolist(), asked.tolist(), strict=True), len(asked)))
+        return [(ensp, iter(pending), count) for ensp, pending, count in schedules]
+
+    async def _send(self, slot: int, ensp: str, pending: Iterator[tuple[float, str]]) -> None:
+        """One connection's work: take the next request that is due until none is left."""
+        node, total = self._node, self.total
+        for when, content_id in pending:
+            if wait := node.clock.seconds_until(slot + when):
+                await asyncio.sleep(wait)
+            total.requests += 1
+            if node.clock.now() > slot + 1:  # hopelessly late: it would distort a later slot
+                total.errors += 1
+                continue
+            began = time.perf_counter()
+            try:
+                async with self._session.get(content_url(node.url_of(ensp), content_id)) as answer:
+                    await answer.read()
+            except (aiohttp.ClientError, OSError, TimeoutError):
+                total.errors += 1
+                continue
+            total.seconds += time.perf_counter() - began
+            if answer.status != 200:
+                total.errors += 1
+            elif (fee := answer.headers.get("Edgetwin-Fee")) is not None:
+                total.hits += 1
+                total.fees += float(fee)
+
+    async def _report(self, after: int, slot: int) -> bool:
+        """Tell the twin what users saw, if it has an update due. Says whether that was done."""
+        node = self._node
+        try:
+            await node.control.refresh()
+            if not node.control.report_due(after, slot):
+                return False
+            report, now = UsersReported(through=slot), self.total.model_copy()
+            if "experience" in node.control.at(slot).collect:
+                since = {name: value - getattr(self._reported, name) for name, value in now}
+                report.experience = Experience.model_validate(since)
+            command = append(keys.of(node.name, "reports"), report, limits.KEPT_SLOTS)
+            await node.store.redis.execute_command(*command)
+        except AWAY:
+            return False
+        self._reported = now
+        self.reports += 1
+        return True
+
+    async def close(self) -> None:
+        for task in self._sending:
+            task.cancel()
+        await self._session.close()
