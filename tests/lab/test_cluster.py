@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 
 from edgetwin import InputError
+from edgetwin.forecast.neural import SHIPPED
 from edgetwin.lab import cluster
+from edgetwin_services.cli.main import main
 from tests.lab.processes import interrupt, running
-from tests.support import TINY, TINY_FLAGS, edgetwin, eventually
+from tests.support import TINY, TINY_FLAGS, eventually
 
 FAULTY = Path(__file__).parent / "data" / "faulty.py"
 psutil = pytest.importorskip("psutil")
@@ -38,22 +40,34 @@ def dask(tmp_path_factory):
         yield json.loads((home / "scheduler.json").read_text())["address"], workers
 
 
-def test_a_cluster_without_the_clients_files_gives_the_local_results(dask, tmp_path):
+def test_a_cluster_without_the_clients_files_gives_the_local_results(
+    dask, tmp_path, monkeypatch, capfd
+):
     address, workers = dask
-    shutil.copytree(TINY, tmp_path / "tiny")
-    shutil.copy(FAULTY, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(TINY, "tiny")
+    shutil.copy(FAULTY, ".")
+    shutil.copy(SHIPPED / "lstm.safetensors", "mine.safetensors")
     # The paths are relative, so they mean nothing in the workers' folder.
-    sweep = ["sweep", "tiny", *TINY_FLAGS, "--policy=dt-oca,faulty.py:Faulty"]
-    sweep += ["--forecaster=recent", "--vary=capacity=1,2,7"]
-    there = edgetwin(*sweep, "--out=there.csv", f"--dask={address}", cwd=tmp_path)
-    here = edgetwin(*sweep, "--out=here.csv", "--jobs=1", cwd=tmp_path)
-    assert (there.returncode, there.stdout.replace("there", "here")) == (1, here.stdout)
-    assert "2 at a time" in there.stderr
-    assert "2 of 6 cells failed" in there.stderr
-    assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+    sweep = ["sweep", "tiny", *TINY_FLAGS, "--policy=w-lfu,faulty.py:Faulty"]
+    sweep += ["--model=mine.safetensors", "--vary=capacity=1,2,7"]
+    assert main([*sweep, "--out=there.csv", f"--dask={address}"]) == 1
+    errors = capfd.readouterr().err
+    assert "2 at a time" in errors
+    assert "2 of 6 cells failed" in errors
+    assert main([*sweep, "--out=here.csv", "--jobs=1"]) == 1
+    assert Path("there.csv").read_text() == Path("here.csv").read_text()
     processes = [psutil.Process(worker.pid) for worker in workers]
     assert running(processes) == processes  # though a cell killed its own process
     eventually(lambda: not any(process.children() for process in processes))
+
+
+def test_reproduce_on_a_cluster_gives_the_local_report(dask, tmp_path, without_networks):
+    command = ["reproduce", "--only=cache-status"]
+    assert main([*command, f"--out={tmp_path / 'there'}", f"--dask={dask[0]}"]) == 0
+    assert main([*command, f"--out={tmp_path / 'here'}"]) == 0
+    for name in ("report.html", "runs.csv", "cache-status.pdf"):
+        assert (tmp_path / "there" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()
 
 
 def test_ctrl_c_ends_the_cells_on_the_workers(dask, tmp_path):

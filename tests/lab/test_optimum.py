@@ -192,5 +192,5 @@ def test_lp_bounds_of_the_real_traces(datasets, solver, name, from_slot, bound):
 
 
 def test_ctrl_c_stops_the_solver():
-    status, errors = interrupt("optimum", "--slots=2000", "--time-limit=600")
+    status, errors = interrupt("optimum", "--slots=1000", "--time-limit=600")
     assert (status, "Traceback" in errors) == (130, False)

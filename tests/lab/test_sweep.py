@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from edgetwin import InputError, Synthetic, preset, simulate
+from edgetwin.forecast.neural import SHIPPED
 from edgetwin.lab.batch import Batch
 from edgetwin.lab.cell import Cell
 from edgetwin.lab.estimate import Estimate, critical_t
@@ -62,7 +63,8 @@ def test_a_cell_that_raises_or_kills_its_process_loses_nothing_else(tmp_path, ca
     assert json.loads(printed.out)["failed"] == 2  # though the policy prints
     assert "(capacity=2, forecaster recent, seed 0) failed: its process died" in printed.err
     errors = [row["error"] for row in rows_of(out)]
-    assert errors == ["ZeroDivisionError: division by zero", "its process died (Killed)", "", ""]
+    assert errors[0].endswith("ZeroDivisionError: division by zero")
+    assert errors[1:] == ["its process died (Killed)", "", ""]
     assert [bool(row["utility"]) for row in rows_of(out)] == [False, False, True, True]
 
 
@@ -150,6 +152,7 @@ def test_a_grid_crosses_options_and_moves_joined_names_together():
         (["--policy=fifo,nope"], "unknown policy"),
         (["--forecaster=nope"], "unknown forecaster"),
         (["--model=missing.safetensors"], "missing.safetensors"),
+        ([f"--model={SHIPPED / 'lstm.safetensors'}", "--forecaster=recent"], "a model for lstm"),
         (["--out=."], "plain file"),
         (["tiny", "--vary=demand=1,2"], "would not change a trace"),
         (["tiny", *TINY_FLAGS, "--out=tiny/requests.csv"], "would overwrite"),

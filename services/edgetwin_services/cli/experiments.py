@@ -100,7 +100,7 @@ def report_failures(cells: Sequence[Cell], batch: Batch) -> None:
     failed = [cell for cell in cells if cell in batch.failures]
     varied = varying([cell.parameters for cell in cells])
     for cell in failed[:_FAILURES_SHOWN]:
-        what = "the optimum" if cell.measure == "optimum" else cell.policy
+        what = {"optimum": "the optimum", "model": "training"}.get(cell.measure, cell.policy)
         facts = [f"{name}={getattr(cell.parameters, name)}" for name in varied]
         facts += [f"forecaster {cell.forecaster}"] if cell.forecaster else []
         where = ", ".join([*facts, f"seed {cell.seed}"])

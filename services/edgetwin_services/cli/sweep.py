@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgetwin.errors import InputError
+from edgetwin.forecast.model_file import read_model
 from edgetwin.lab.batch import Batch
 from edgetwin.lab.cell import Cell
 from edgetwin.lab.estimate import Estimate
@@ -44,12 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--forecaster",
-        default=[None],
         type=experiments.names,
         metavar="F[,F…]",
         help="(default: transformer)",
     )
-    parser.add_argument("--model", action="append", metavar="FILE", help="a model file; repeatable")
+    parser.add_argument(
+        "--model", action="append", default=[], metavar="FILE", help="a model file; repeatable"
+    )
     parser.add_argument(
         "--seeds",
         type=options.at_least(1),
@@ -88,12 +90,21 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if batch.failures else 0
 
 
+def _forecasts(names: list[str] | None, models: list[str]) -> list[tuple[str, str | None]]:
+    """Each forecaster with each model of its kind, or with None if it was given no model."""
+    kinds = {model: read_model(Path(model)).architecture.kind for model in models}
+    names = names or list(dict.fromkeys(kinds.values())) or ["transformer"]
+    for model, kind in kinds.items():
+        if kind not in names:
+            raise InputError(f"{model} is a model for {kind}, which --forecaster does not name")
+    pairs: list[tuple[str, str | None]] = []
+    for name in names:
+        pairs += [(name, model) for model, kind in kinds.items() if kind == name] or [(name, None)]
+    return pairs
+
+
 def _cells(arguments: argparse.Namespace) -> list[Cell]:
-    forecasts = [
-        (forecaster, model)
-        for forecaster in arguments.forecaster
-        for model in dict.fromkeys(arguments.model or [None])
-    ]
+    forecasts = _forecasts(arguments.forecaster, arguments.model)
     repeats = len(arguments.policy) * len(forecasts) * arguments.seeds
     points = grid(arguments.parameters, arguments.vary, repeats)
     if arguments.trace and "demand" in varying(points):
@@ -131,7 +142,9 @@ def _summarise(rows: Sequence[Row], varied: Sequence[str]) -> None:
         labels.append("market_rule")
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(str(row[label]) for label in labels), []).append(row)
+        groups.setdefault(
+            tuple("" if row[label] is None else str(row[label]) for label in labels), []
+        ).append(row)
     table = [
         [*key, *(Estimate.of([row[m] for row in group]).text(s) for m, s in _METRICS.items())]
         for key, group in groups.items()

@@ -32,7 +32,9 @@ class Batch:
             if key in journal.figures:
                 self.figures[cell] = journal.figures[key]
         # By key, which mixes cheap and dear cells, so that the pace so far tells the time left.
-        return sorted(self._keys.keys() - self.figures.keys(), key=self._keys.__getitem__)
+        # Training goes first: it is the longest, and would leave the other workers idle at the end.
+        rest = self._keys.keys() - self.figures.keys()
+        return sorted(rest, key=lambda cell: (cell.measure != "model", self._keys[cell]))
 
     def run(self, journal: Journal, workers: Workers, progress: Callable[[Tally], None]) -> None:
         cells = self.resume(journal)

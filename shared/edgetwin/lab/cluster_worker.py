@@ -6,15 +6,18 @@ that crashes takes no worker with it.
 
 import tempfile
 import threading
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
 from edgetwin.child import Child
-from edgetwin.lab.cell import Cell, Figures, run_cell
+from edgetwin.lab.cell import Cell, Figures
 from edgetwin.lab.fingerprint import library_digest
+from edgetwin.lab.measure import run_cell
 from edgetwin.lab.workers import TICK, outcome
 
 MISMATCH = "does not have the same edgetwin as this machine: install one version on both"
+_CANCELLED = "it was cancelled"
 _IDLE = 60.0  # seconds after which a session whose client has vanished is cleared away
 
 
@@ -56,11 +59,14 @@ class _Session:
 
 _lock = threading.Lock()
 _sessions: dict[str, _Session] = {}
+_ended: deque[str] = deque(maxlen=100)  # a cancelled task may still start a moment later
 
 
 def run(name: str, library: str, cell: Cell, *parcels: Parcel) -> Figures | str:
     """Run `cell` for the session `name`, with a parcel for each of its paths."""
     with _lock:
+        if name in _ended:
+            return _CANCELLED
         if name not in _sessions:
             if library != library_digest():  # a worker may have joined since the client checked
                 return f"its Dask worker {MISMATCH}"
@@ -68,15 +74,22 @@ def run(name: str, library: str, cell: Cell, *parcels: Parcel) -> Figures | str:
         session = _sessions[name]
         if session.timer:
             session.timer.cancel()
-        moved = [parcel.unpack(Path(session.folder.name)) for parcel in parcels]
+        root = Path(session.folder.name)
+        moved = {
+            path: parcel.unpack(root) for path, parcel in zip(cell.paths, parcels, strict=True)
+        }
         child = session.idle.pop() if session.idle else Child()
         session.running += 1
     try:
-        child.start(run_cell, cell.relocated(dict(zip(cell.paths, moved, strict=True))))
+        child.start(run_cell, cell.relocated(moved))
         while not child.finished(TICK):
             if session.ended:
-                return "it was cancelled"
-        return outcome(child)
+                return _CANCELLED
+        found = outcome(child)
+        if isinstance(found, str):  # name the client's files, not the copies
+            for path, copy in moved.items():
+                found = found.replace(copy, path)
+        return found
     finally:
         with _lock:
             session.idle.append(child)
@@ -91,6 +104,8 @@ def run(name: str, library: str, cell: Cell, *parcels: Parcel) -> Figures | str:
 
 def end_session(name: str, only_if_idle: bool = False) -> None:
     with _lock:
+        if not only_if_idle:
+            _ended.append(name)
         session = _sessions.get(name)
         if session and not (only_if_idle and session.running):
             del _sessions[name]

@@ -30,6 +30,8 @@ class Estimate(NamedTuple):
 
     def text(self, style: str) -> str:
         """`style` is a format specification."""
+        if math.isnan(self.mean):
+            return "none"
         margin = f" ± {self.margin:{style.lstrip('+')}}" if self.margin > 1e-12 else ""
         return f"{self.mean:{style}}{margin}".replace("-", "−")
 

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from typing import Protocol
 
 from edgetwin.child import CallFailed, Child
-from edgetwin.lab.cell import Cell, Figures, run_cell
+from edgetwin.lab.cell import Cell, Figures
+from edgetwin.lab.measure import run_cell
 
 TICK = 0.25  # seconds
 

@@ -49,7 +49,7 @@ def theorem(future: Future, stays: Sequence[Sequence[Stay]]) -> Theorem:
     margin = alpha * least_hits - beta - 1
     why_none = _out_of_scope(parameters)
     if not why_none and margin <= 0:
-        why_none = f"αR − β − 1 is {margin:.3g}, and it must be above 0"
+        why_none = f"αR − β − 1 is {margin:.3g}, and it must be above 0".replace("-", "−")
     return Theorem(alpha, beta, least_hits, None if why_none else 1 + 1 / margin, why_none)
 
 

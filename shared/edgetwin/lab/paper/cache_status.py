@@ -1,0 +1,51 @@
+"""Draws what a cache held, slot by slot."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from edgetwin.lab.paper.experiment import Experiment
+from edgetwin.lab.paper.style import INK, PAGE
+from edgetwin.lab.tidy import Row
+from edgetwin.traces.synthetic import Synthetic
+
+
+def stay_rows(experiment: Experiment) -> list[Row]:
+    """The stays by purchase. `index` numbers all contents in the order of their birth."""
+    (cell,) = experiment.all_cells
+    born = Synthetic(cell.seed).births(0, cell.slots).id.tolist()
+    stays = experiment.figures.get(cell, {}).get("stays", [])
+    rule = {"market_rule": experiment.market_rule}
+    rows = [{"index": born.index(stay["id"])} | stay | rule for stay in stays]
+    return sorted(rows, key=lambda row: (row["bought"], -row["released"], row["index"]))
+
+
+def draw_stays(experiment: Experiment, rows: list[Row]) -> Figure:
+    (cell,) = experiment.all_cells
+    figure = Figure(figsize=(PAGE, 2.7))
+    contents, space = figure.subplots(1, 2)
+    shade = ScalarMappable(Normalize(0, max(row["size"] for row in rows)), colormaps["viridis"])
+    slots = np.arange(cell.slots + 1)
+    floor = np.zeros(len(slots))
+    for row in rows:
+        colour = shade.to_rgba(row["size"])
+        contents.hlines(row["index"], row["bought"], row["released"], [colour], lw=0.9)
+        stay = slice(row["bought"], row["released"])
+        below = floor[stay].copy()
+        floor[stay] += row["size"]
+        edges = slots[row["bought"] : row["released"] + 1]
+        space.stairs(floor[stay], edges, baseline=below, fill=True, fc=colour, ec="white", lw=0.3)
+    capacity = cell.parameters.capacity
+    space.axhline(capacity, color=INK, lw=0.7, ls="--")
+    space.annotate("capacity", (0, capacity), (3, 2), textcoords="offset points", fontsize=7.5)
+    space.set(title="(b) Cache space in use", ylabel="Size units", ylim=(0, capacity * 1.08))
+    contents.set(title="(a) Contents held", ylabel="Content index, by birth")
+    contents.set_ylim(bottom=0)
+    for axes in (contents, space):
+        axes.set(xlabel="Slot", xlim=(0, cell.slots), xticks=slots[:: cell.parameters.period])
+        axes.grid(axis="x")
+    bar = figure.colorbar(shade, ax=space, label="Content size", aspect=25, pad=0.03)
+    bar.outline.set_linewidth(0.6)
+    return figure

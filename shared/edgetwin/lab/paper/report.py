@@ -1,0 +1,215 @@
+"""The report: one HTML page that needs no other file and runs no script."""
+
+import base64
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+
+from edgetwin.files import replacing
+from edgetwin.lab.estimate import Estimate
+from edgetwin.lab.paper.checks import Verdict
+from edgetwin.lab.paper.claims import Claim
+from edgetwin.lab.paper.design import Design
+from edgetwin.lab.paper.experiment import METRICS, OPTIMUM, Experiment
+from edgetwin.market.parameters import Parameters
+
+_TITLE = "Reproducing DT-OCA"
+_PAPER = (
+    "Yi, Zhang and Jiang, <cite>Online Digital Twin-Empowered Content Resale Mechanism in Age of "
+    "Information-Aware Edge Caching Networks</cite>"
+)
+_SHOWN = 3  # a claim's checks that stay in view when all of them hold
+_OPTIMUM_COLUMNS = {
+    "dt_oca_pp": ("DT-OCA-PP", ",.0f"),
+    "utility": ("Best found", ",.0f"),
+    "bound": ("LP bound", ",.0f"),
+    "ratio": ("Ratio, at least", ".4f"),
+    "ratio_at_most": ("at most", ".4f"),
+    "alpha": ("α", ".3f"),
+    "beta": ("β", ".3f"),
+    "R": ("R", ","),
+    "theorem_bound": ("Theorem 1's bound", ".3f"),
+}
+
+
+def write_report(
+    path: Path,
+    design: Design,
+    results: Mapping[str, Experiment],
+    images: Mapping[str, bytes | None],
+    claims: Sequence[Claim],
+    failures: Sequence[str],
+) -> None:
+    parts = [
+        f"<h1>{_TITLE}</h1><p class=lead>The experiments of {_PAPER}, run by edgetwin "
+        f"{escape(version('edgetwin'))}.</p>",
+        *_warnings(design, failures),
+        _claims(claims, results),
+        *(
+            _figure(number, experiment, images[name])
+            for number, (name, experiment) in enumerate(results.items(), 1)
+        ),
+        _optimum(results.values()),
+        _method(design, results),
+    ]
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{_TITLE}</title><style>\n{style}</style></head><body><main>\n"
+        + "\n".join(parts)
+        + "\n</main></body></html>\n"
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    head = "".join(f"<th>{escape(text)}</th>" for text in header)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(t)}</td>' for t in row)}</tr>" for row in rows)
+    return f"<div class=wide><table class=numbers><tr>{head}</tr>{body}</table></div>"
+
+
+def _warnings(design: Design, failures: Sequence[str]) -> list[str]:
+    notes = []
+    paper = asdict(Parameters())
+    if changed := [f"{n}={v}" for n, v in asdict(design.parameters).items() if v != paper[n]]:
+        notes.append(f"These parameters are not the paper's: {', '.join(changed)}.")
+    if (rule := design.parameters.market_rule) != "paper":
+        notes.append(f"This is a different market rule, {rule}: it does not test the paper.")
+    if failures:
+        reasons = "; ".join(list(dict.fromkeys(failures))[:5])
+        notes.append(f"{len(failures):,} runs failed, and their figures are missing: {reasons}")
+    return [f"<p class=warning>{escape(note)}</p>" for note in notes]
+
+
+def _badge(verdict: Verdict, text: str) -> str:
+    return f'<span class="badge {verdict.name.lower()}">{text}</span>'
+
+
+def _claims(claims: Sequence[Claim], results: Mapping[str, Experiment]) -> str:
+    if not claims:
+        return ""
+    rows = []
+    for number, (name, experiment) in enumerate(results.items(), 1):
+        if about := [claim for claim in claims if claim.experiment == name]:
+            link = f'<a href="#{name}">Figure {number}. {escape(experiment.title)}</a>'
+            if (rule := experiment.market_rule) != "paper":
+                link += f" (a different market rule: {escape(rule)})"
+            rows.append(f"<tr class=group><th colspan=3>{link}</th></tr>")
+            rows += [
+                f"<tr><td>{escape(claim.statement)}</td>"
+                f"<td>{_badge(claim.verdict, claim.verdict)}</td><td>{_evidence(claim)}</td></tr>"
+                for claim in about
+            ]
+    counts = Counter(claim.verdict for claim in claims)
+    tally = " ".join(_badge(v, f"{v}: {counts[v]}") for v in reversed(Verdict) if counts[v])
+    return (
+        f"<h2>The paper's claims</h2><p>{tally}</p>"
+        "<p>The paper does not say how its requests were generated, so a verdict is about the "
+        "workload described under <a href=#method>Method</a>. Changes are paired by seed, and "
+        "brackets give a 95% confidence interval. A claim is inconclusive when an interval lies on "
+        "both sides of it. One part that fails is enough for it not to hold.</p>"
+        "<div class=wide><table class=claims>"
+        f"<tr><th>Claim</th><th>Verdict</th><th>Measured</th></tr>{''.join(rows)}</table></div>"
+    )
+
+
+def _evidence(claim: Claim) -> str:
+    """What goes against the claim first. A long list of what supports it is folded."""
+    checks = sorted(claim.checks, key=lambda check: list(Verdict).index(check.verdict))
+    lines = [f"<div class={c.verdict.name.lower()}>{escape(c.evidence)}</div>" for c in checks]
+    shown = sum(check.verdict is not Verdict.HOLDS for check in checks) or _SHOWN - 1
+    if len(lines) <= max(shown + 1, _SHOWN):
+        return "".join(lines)
+    rest = f"<summary>{len(lines) - shown} more that hold</summary>{''.join(lines[shown:])}"
+    return f"{''.join(lines[:shown])}<details>{rest}</details>"
+
+
+def _figure(number: int, experiment: Experiment, image: bytes | None) -> str:
+    name, title = experiment.name, escape(experiment.title)
+    heading = f'<h2 id="{name}">Figure {number}. {title}</h2>'
+    if (rule := experiment.market_rule) != "paper":
+        heading += (
+            f"<p class=warning>A different market rule: {escape(rule)}. "
+            "These results do not compare with the paper's.</p>"
+        )
+    if image is None:
+        return f"{heading}<p>There is nothing to show: its runs failed or bought nothing.</p>"
+    source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+    kind = "column" if len(experiment.metrics) == 1 else "page"
+    links = " ".join(f'<a href="{name}.{e}">{e.upper()}</a>' for e in ("pdf", "png", "csv"))
+    return (
+        f'{heading}<figure><img class={kind} alt="{title}" src="{source}">'
+        f"<figcaption>{escape(experiment.caption)} {links}</figcaption></figure>"
+        + (_numbers(experiment) if experiment.metrics else "")
+    )
+
+
+def _numbers(experiment: Experiment) -> str:
+    shown = {metric: METRICS[metric] for metric in (*experiment.metrics, "share")}
+    columns = [(metric, title, style) for metric, (title, style) in shown.items()]
+    columns += [("occupancy", "Occupancy", ".2%"), ("occupancy_at_purchase", "at purchase", ".2%")]
+    axis = [experiment.axis.parameter] if experiment.axis else []
+    rows = [
+        [label, *([f"{at:g}"] if at is not None else [])]
+        + [
+            Estimate.of(experiment.values(label, metric, at)).text(style)
+            for metric, _, style in columns
+        ]
+        for label in experiment.labels
+        for at in experiment.points
+    ]
+    table = _table(["Policy", *axis, *(title for _, title, _ in columns)], rows)
+    return f"<details><summary>The numbers</summary>{table}</details>"
+
+
+def _optimum(experiments: Iterable[Experiment]) -> str:
+    rows = [
+        ["The trace" if cell.trace else f"Seed {cell.seed}"]
+        + [
+            "none" if found[key] is None else format(found[key], style)
+            for key, (_, style) in _OPTIMUM_COLUMNS.items()
+        ]
+        for experiment in experiments
+        for cell in dict.fromkeys(experiment.cells.get((OPTIMUM, None), []))
+        if (found := experiment.figures.get(cell))
+    ]
+    if not rows:
+        return ""
+    return (
+        "<h2>The offline optimum and Theorem 1</h2>"
+        "<p>The optimum lies between the best schedule found and the LP bound. The ratio is the "
+        "optimum over DT-OCA-PP. Theorem 1 bounds it by 1 + 1/(αR − β − 1), with α, β and R taken "
+        "from the best schedule, and gives no bound unless αR − β − 1 is above 0.</p>"
+        + _table(["Run", *(title for title, _ in _OPTIMUM_COLUMNS.values())], rows)
+    )
+
+
+def _method(design: Design, results: Mapping[str, Experiment]) -> str:
+    markets = {"Synthetic": asdict(design.parameters)}
+    if "trace" in results:
+        markets["The trace"] = asdict(results["trace"].all_cells[0].parameters)
+    rows = [
+        [name, *(str(market[name]) for market in markets.values())] for name in markets["Synthetic"]
+    ]
+    models = ", ".join(f"{kind} from {path}" for kind, path in design.models.items())
+    models = f"as shipped with edgetwin, except {models}" if models else "as shipped with edgetwin"
+    return (
+        "<h2 id=method>Method</h2>"
+        "<p>Births, sizes and prices follow the paper. The requests are edgetwin's own model: a "
+        "content has a Pareto volume, spread over its age by a gamma profile, with Poisson counts. "
+        f"The networks for this workload are {escape(models)}.</p>"
+        f"<p>Each point is the mean of {design.seeds} seeds, with a 95% confidence interval by "
+        "Student's t, which figures show as error bars. "
+        f"A run scores {design.slots:,} slots in the comparison and "
+        f"{design.sweep_slots:,} in a sweep, after {design.warm_up} slots of history. "
+        "The paper has one run of 30,000. All policies meet the same requests, so their "
+        "differences are known better than the overlap of their intervals suggests. "
+        '<a href="runs.csv">runs.csv</a> has every run, and <a href="claims.csv">claims.csv</a> '
+        "the verdicts.</p>"
+        f"<details><summary>Parameters</summary>{_table(['Name', *markets], rows)}</details>"
+    )
