@@ -19,16 +19,16 @@ class Joint(Strategy):
         if not views:
             return []
         requests = np.stack([view.forecast(view.until_period) for view in views])
-        return joint_plans(views, *split_earnings(views[0], requests, views[0].fee[:, None]))
+        return joint_plans(views, *split_earnings(views[0], requests))
 
 
-def split_earnings(view: View, requests: Floats, fee: Floats) -> tuple[Floats, Floats]:
+def split_earnings(view: View, requests: Floats) -> tuple[Floats, Floats]:
     """What each slot earns, given `requests` as [edge, content, slot], in two parts.
 
     While any edge holds a content, all requests earn what a peer's hit does: [content, slot].
     Each holder also saves moving it to its own users, and pays to hold it: [edge, content, slot].
     """
-    parameters, size = view.parameters, view.size[:, None]
+    parameters, size, fee = view.parameters, view.size[:, None], view.fee[:, None]
     moving = rules.copy_cost(size, parameters)
     common = requests.sum(axis=0) * (fee + rules.hit_saving(size, parameters) - moving)
     return common, requests * moving - rules.holding_cost(size, parameters)

@@ -1,7 +1,8 @@
 """An eviction algorithm of libCacheSim, run beside the requests.
 
 At each purchase slot the edge holds what that cache holds, as far as the market allows. The
-library is under the GPL, so it is an optional extra and is imported only on request.
+cache is spared the requests for contents that the edge could no longer get. The library is under
+the GPL, so it is an optional extra and is imported only on request.
 """
 
 from collections.abc import Callable

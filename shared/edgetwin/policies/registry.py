@@ -12,6 +12,7 @@ from edgetwin.policies.sharing import Sharing
 POLICIES = {
     "dt-oca": "edgetwin.policies.dt_oca:DtOca",
     "dt-oca-pp": "edgetwin.policies.dt_oca:DtOcaPerfect",
+    "dt-oca-plus": "edgetwin.policies.dt_oca_plus:DtOcaPlus",
     "op-lfu": "edgetwin.policies.op_lfu:OpLfu",
     "w-lfu": "edgetwin.policies.w_lfu:WindowLfu",
     "fifo": "edgetwin.policies.fifo:Fifo",
@@ -25,6 +26,7 @@ OFFLINE = frozenset({"dt-oca-pp"})
 _JOINT = {
     "dt-oca": "edgetwin.policies.joint:Joint",
     "dt-oca-pp": "edgetwin.policies.joint:Joint",
+    "dt-oca-plus": "edgetwin.policies.dt_oca_plus:JointPlus",
 }
 
 PolicySpec = str | Callable[[], Policy]
