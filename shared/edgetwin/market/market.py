@@ -36,7 +36,8 @@ class Market:
             if plan.slot != self.demand.slot:
                 raise RuleError(f"a plan for slot {plan.slot} came in slot {self.demand.slot}")
             for content_id, source in plan.copies.items():
-                if content_id not in plans[source].holds or content_id in plans[source].copies:
+                origin = plans[source] if 0 <= source < len(plans) else plan
+                if content_id not in origin.holds or content_id in origin.copies:
                     raise RuleError(
                         f"the plan for slot {plan.slot} copies {content_id!r} "
                         "from an edge that neither keeps nor buys it"

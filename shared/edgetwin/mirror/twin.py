@@ -23,7 +23,7 @@ class Strategy:
         """One plan for each view. Views of edges that are down are left out."""
         plans = [self._policies[view.edge].plan(view) for view in views]
         for plan in plans:
-            if not isinstance(plan, Plan):
+            if not (isinstance(plan, Plan) and isinstance(plan.holds, Mapping)):
                 name = type(self._policies[0]).__name__
                 raise InputError(f"{name}.plan must return view.hold(...), not {plan!r}")
         return plans

@@ -153,7 +153,9 @@ class View:
         ids = self.id[chosen].tolist() if chosen.size else []
         released = np.empty(len(ids), dtype=np.int64)
         released[:] = self.until_purchase if slots is None else slots
-        self._scores = scores
+        self._scores = None if scores is None else np.asarray(scores, dtype=np.float64)
+        if self._scores is not None and self._scores.shape != (len(self),):
+            raise InputError(f"scores must have one score for each of the {len(self)} contents")
         return Plan(
             self.slot, dict(zip(ids, (released + self.slot).tolist(), strict=True)), gap=gap
         )
@@ -166,8 +168,12 @@ class View:
 
 def checked_forecast(forecaster: Forecaster, past: Past, horizon: int) -> Floats:
     """A forecast that has the right shape and only finite numbers, or an InputError."""
-    expected = np.asarray(forecaster.forecast(past, horizon), dtype=np.float64)
     name, shape = type(forecaster).__name__, (len(past.age), horizon)
+    given = forecaster.forecast(past, horizon)
+    try:
+        expected = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"the forecaster {name} must return an array of numbers") from None
     if expected.shape != shape:
         raise InputError(f"the forecaster {name} gave the shape {expected.shape}, not {shape}")
     if not np.isfinite(expected).all():
