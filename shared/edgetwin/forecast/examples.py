@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from edgetwin.arrays import Bools, Floats, Ints
-from edgetwin.forecast.features import FEATURES, Inputs, Singles, describe
+from edgetwin.forecast.features import describe
+from edgetwin.forecast.layout import FEATURES, Inputs, Singles
 from edgetwin.market.demand import Demand
 from edgetwin.mirror.roles import Past
 from edgetwin.traces.trace import Workload
@@ -51,7 +52,7 @@ _COLUMNS = [field.name for field in fields(Examples)]
 
 
 class Collector:
-    """Draws examples from each `Demand` that it sees, and fills in their targets from later ones."""
+    """Draws examples from each `Demand` it sees, and fills in their targets from later ones."""
 
     def __init__(self, horizon: int, rng: np.random.Generator) -> None:
         self._horizon = horizon

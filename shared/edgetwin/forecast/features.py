@@ -1,111 +1,163 @@
-"""What the networks read. A content's row depends on its own past and the site's, nothing else.
+"""Describes contents to a network. A row depends on its own past and the site's, nothing else.
 
-A row is `TOKENS` patches of history, oldest first, and then the context that all patches share.
-Older patches are coarser, so three tokens cover 60 slots. Counts are logarithms relative to the
-content's recent level, which makes one network fit sparse and heavy demand.
+Older patches are coarser, so three tokens cover 60 slots. Counts become logarithms relative to
+the content's recent level, so that one network fits sparse and heavy demand. The constants that
+shift and scale each feature bring it to about zero mean and unit spread.
 """
 
-from typing import NamedTuple
+from math import log, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edgetwin.arrays import Floats
+from edgetwin.arrays import Floats, Ints
+from edgetwin.compiled import compiled
+from edgetwin.forecast.layout import BINS, FEATURES, OUTLOOK, PATCHES, Inputs, Singles
 from edgetwin.forecast.season import usual_demand
 from edgetwin.mirror.roles import Past
 
-Singles = NDArray[np.float32]
-
-HISTORY = 60  # slots
-TOKENS = 3
-_BINS = 6  # in a patch
-_BIN_SLOTS = np.repeat([6, 3, 1], _BINS)
-_MEMORIES = np.array([1.5, 4.0, 12.0, 1e9])  # slots, of the decaying means; the first is the level
-_AHEAD = np.array([1, 2, 3, 4, 10])  # slots in each bin of the site's usual future
+_HISTORY = 60  # slots
 _FLOOR = 0.2  # requests a slot, added before a logarithm
-
-PATCH = 3 * _BINS
-CONTEXT = 2 * len(_MEMORIES) + len(_AHEAD) + 13
-FEATURES = TOKENS * PATCH + CONTEXT
-
-
-def _bin_means(slots: NDArray[np.int64]) -> Floats:
-    """[slot, bin]: the matrix that averages consecutive runs of `slots`."""
-    means: Floats = np.repeat(np.diag(1 / slots), slots, axis=0)
-    return means
-
-
-_LAG = np.arange(HISTORY, 0, -1)  # of each column; 1 is the last slot
-_DECAYS = np.exp(-_LAG[:, None] / _MEMORIES)
-_MEANS = np.hstack([_bin_means(_BIN_SLOTS), _DECAYS / _DECAYS.sum(axis=0)])
-_FUTURE_MEANS = _bin_means(_AHEAD)
-_PATCHED = TOKENS * _BINS
-# [age, column]: whether the content was born by then, and how much of each mean that is.
-_ALIVE = np.arange(HISTORY + 1)[:, None] >= _LAG
-_LIVED = _ALIVE @ _MEANS
-_PER_LIVED = np.divide(1, _LIVED, out=np.zeros_like(_LIVED), where=_LIVED > 0)
-# [age, column]: how far through the remembered life that slot was, from 0 to 1.
-_PROGRESS = np.where(_ALIVE, 1 - (_LAG - 0.5) / np.maximum(np.arange(HISTORY + 1), 1)[:, None], 1.0)
-_LOG_PROGRESS = np.log(_PROGRESS)
-
-
-class Inputs(NamedTuple):
-    features: Singles  # [content, FEATURES]
-    level: Singles  # [content]: recent requests a slot, above 0; forecasts are multiples of it
+_EDGES = np.cumsum([0, *np.repeat([6, 3, 1], BINS)])  # bin i is the columns from _EDGES[i]
+_AHEAD = np.array([0, 1, 3, 6, 10, 20])  # the same for the site's usual future
+_AROUND = np.arange(-_HISTORY, _AHEAD[-1])
+# [mean, column]: the weights of four means that forget ever more slowly. The first is the level.
+_DECAYS = np.exp(np.arange(-_HISTORY, 0) / np.array([[1.5], [4.0], [12.0], [np.inf]]))
+_DECAYS /= _DECAYS.sum(axis=1, keepdims=True)
+_LOG_MIDDLE = np.log(np.arange(_HISTORY) + 0.5)  # of each slot of life
 
 
 def describe(past: Past) -> Inputs:
-    counts = past.counts[:, -HISTORY:]
-    age = np.maximum(past.age, 1)
-    lived = np.minimum(age, HISTORY)
-    coverage = _LIVED[lived]
-    means = counts @ _MEANS * _PER_LIVED[lived]
-    logs = np.log(means + _FLOOR)
-    log_level = logs[:, _PATCHED]
-    relative = (logs - log_level[:, None]) * (coverage > 0)
-    site, site_level, outlook = _site(past)
-
-    rows = len(age)
-    features = np.empty((rows, FEATURES), dtype=np.float32)
-    patches = features[:, : TOKENS * PATCH].reshape(rows, TOKENS, 3, _BINS)
-    patches[:, :, 0] = relative[:, :_PATCHED].reshape(rows, TOKENS, _BINS)
-    patches[:, :, 1] = coverage[:, :_PATCHED].reshape(rows, TOKENS, _BINS)
-    patches[:, :, 2] = site[:_PATCHED].reshape(TOKENS, _BINS)
-
-    total = counts.sum(axis=1) + 1
-    log_age = np.log(np.minimum(age, 1_000))
-    steps = np.diff(np.sqrt(counts[:, -13:]))
-    features[:, TOKENS * PATCH :] = np.column_stack(
-        [
-            logs[:, _PATCHED:] / 2,
-            relative[:, _PATCHED + 1 :],
-            relative[:, _PATCHED - 2 : _PATCHED],
-            np.broadcast_to(outlook, (rows, len(outlook))),
-            log_age - 2,
-            2 / age,
-            np.log(total) / 2 - 1.5,
-            (log_level - site_level) / 2 + 2,
-            # When in its life the requests came, which tells a rising content from a fading one.
-            4 * ((counts * _PROGRESS[lived]).sum(axis=1) + 0.5) / total - 2,
-            2 * ((counts * _LOG_PROGRESS[lived]).sum(axis=1) - 1) / total + 2,
-            np.log(counts.max(axis=1) + _FLOOR) - log_level - 1,
-            np.log((steps * steps).sum(axis=1) / np.minimum(age, 12) + 0.1) / 2,
-        ]
-    )
-    return Inputs(features, (means[:, _PATCHED] + _FLOOR).astype(np.float32))
+    # Copies, so that the loops are compiled for one kind of array whatever the caller has.
+    counts = np.array(past.counts[:, -_HISTORY:], dtype=np.float64, order="C")
+    site = past.site[-_HISTORY:] + 1.0
+    age = np.maximum(past.age, 1, dtype=np.int64)
+    features = np.zeros((len(age), FEATURES), dtype=np.float32)
+    level = np.empty(len(age), dtype=np.float32)
+    site_level = _describe_site(site, usual_demand(past.site, past.slot, _AROUND), features)
+    _describe_contents(counts, age, site, site_level, features, level)
+    return Inputs(features, level)
 
 
-def _site(past: Past) -> tuple[Floats, float, Floats]:
-    """The site's means relative to its level, the log of that level, and what usually follows."""
-    logs = np.log(past.site[-HISTORY:] @ _MEANS + 1)
-    level = logs[_PATCHED]
-    relative = np.clip(logs - level, -2, 2)
-    outlook = np.zeros(len(_AHEAD) + 4)
-    outlook[0] = relative[_PATCHED + 1]
-    usual = usual_demand(past.site, past.slot, range(-HISTORY, len(_FUTURE_MEANS)))
-    if usual is not None:
-        before = np.log(usual[:HISTORY] @ _MEANS[:, _PATCHED : _PATCHED + 3] + 1)
-        ahead = np.log(usual[HISTORY:] @ _FUTURE_MEANS + 1)
-        outlook[1] = 1
-        outlook[2:] = 2 * np.clip(np.concatenate([before[1:], ahead]) - before[0], -2, 2)
-    return relative, level, outlook
+@compiled
+def _mean(series: Floats, start: int, stop: int) -> float:
+    total = 0.0
+    for column in range(start, stop):
+        total += series[column]
+    return total / (stop - start)
+
+
+@compiled
+def _decayed(series: Floats, speed: int) -> float:
+    total = 0.0
+    for column in range(_HISTORY):
+        total += _DECAYS[speed, column] * series[column]
+    return total
+
+
+@compiled
+def _log_ratio(above: float, below: float) -> float:
+    return min(max(log(above / below), -2.0), 2.0)
+
+
+@compiled
+def _describe_site(site: Floats, usual: Floats, features: Singles) -> float:
+    """Fill in the columns that describe the site, and return its level."""
+    row = np.zeros(FEATURES)
+    level = _decayed(site, 0)
+    for index in range(len(_EDGES) - 1):
+        row[3 * index + 2] = _log_ratio(_mean(site, _EDGES[index], _EDGES[index + 1]), level)
+    roughness = 0.01
+    for column in range(_HISTORY - 16, _HISTORY):
+        roughness += log(site[column] / site[column - 1]) ** 2
+    outlook = row[-OUTLOOK:]
+    outlook[0] = _log_ratio(_decayed(site, 1), level)
+    outlook[1] = log(level) / 2 - 3
+    outlook[2] = log(roughness) / 2
+    if len(usual):  # what demand has been, and will be, at this time of day
+        now = _decayed(usual, 0) + 1
+        outlook[3] = 1
+        for speed in range(1, 3):
+            outlook[3 + speed] = 2 * _log_ratio(_decayed(usual, speed) + 1, now)
+        for index in range(len(_AHEAD) - 1):
+            ahead = _mean(usual, _HISTORY + _AHEAD[index], _HISTORY + _AHEAD[index + 1])
+            outlook[6 + index] = 2 * _log_ratio(ahead + 1, now)
+    for content in range(len(features)):
+        for column in range(FEATURES):
+            features[content, column] = row[column]
+    return level
+
+
+@compiled
+def _describe_contents(
+    counts: Floats, ages: Ints, site: Floats, site_level: float, features: Singles, levels: Singles
+) -> None:
+    # Turns a count into what it would have been, had the site been as busy as it is now.
+    steadying = np.empty(_HISTORY)
+    for column in range(_HISTORY):
+        steadying[column] = min(max(site_level / site[column], 0.1), 10.0)
+    for content in range(len(ages)):
+        series, context = counts[content], features[content, PATCHES:]
+        born = max(_HISTORY - ages[content], 0)  # the column; earlier ones are left out
+        level = _describe_means(series, born, steadying, context)
+        _describe_life(series, born, level, context[20:])
+        context[31] = log(min(ages[content], 1_000)) - 2
+        context[32] = log(level / site_level) / 2 + 2
+        for index in range(len(_EDGES) - 1):
+            start, stop = max(_EDGES[index], born), _EDGES[index + 1]
+            if start < stop:
+                features[content, 3 * index] = log((_mean(series, start, stop) + _FLOOR) / level)
+                features[content, 3 * index + 1] = (stop - start) / (stop - _EDGES[index])
+        for back in range(1, 4):
+            if born <= _HISTORY - back:
+                context[27 + back] = 3 * log((series[-back] * steadying[-back] + _FLOOR) / level)
+        levels[content] = level
+
+
+@compiled
+def _describe_means(series: Floats, born: int, steadying: Floats, out: Singles) -> float:
+    """Five features for each decaying mean. Returns the level."""
+    level = _FLOOR
+    for speed in range(len(_DECAYS)):
+        lived = plain = roots = steady = active = 0.0
+        for column in range(born, _HISTORY):
+            weight, count = _DECAYS[speed, column], series[column]
+            lived += weight
+            if count > 0:
+                plain += weight * count
+                roots += weight * sqrt(count)  # little moved by one clump of requests
+                steady += weight * count * steadying[column]
+                active += weight
+        mean = plain / lived + _FLOOR
+        if speed == 0:
+            level = mean
+        out[5 * speed] = log(mean) / 2
+        out[5 * speed + 1] = log(mean / level)
+        out[5 * speed + 2] = 2 * log(((roots / lived) ** 2 + _FLOOR) / level)
+        out[5 * speed + 3] = 2 * log((steady / lived + _FLOOR) / level)
+        out[5 * speed + 4] = log(active / lived + 0.05) + 1
+    return level
+
+
+@compiled
+def _describe_life(series: Floats, born: int, level: float, out: Singles) -> None:
+    """Eight features of the whole remembered life."""
+    lived = _HISTORY - born
+    total = 1.0
+    peak = moment = log_moment = roughness = 0.0
+    for column in range(born, _HISTORY):
+        count = series[column]
+        total += count
+        peak = max(peak, count)
+        moment += count * (column - born + 0.5)
+        log_moment += count * _LOG_MIDDLE[column - born]
+    for column in range(max(born, _HISTORY - 12), _HISTORY):
+        roughness += (sqrt(series[column]) - sqrt(series[column - 1])) ** 2
+    out[0] = 2 / lived
+    out[1] = log(total) / 2 - 1.5
+    # When in its life the requests came, which tells a rising content from a fading one.
+    out[2] = 4 * (moment / lived + 0.5) / total - 2
+    out[3] = 2 * (log_moment - (total - 1) * log(lived) - 1) / total + 2
+    out[4] = log((series[born] + _FLOOR) / level) / 2
+    out[5] = log((peak + _FLOOR) / level) - 1
+    out[6] = log(roughness / min(lived, 12) + 0.1) / 2
+    out[7] = lived / 10 - 2

@@ -11,6 +11,7 @@ from torch.nn.functional import softplus
 from edgetwin.errors import InputError
 from edgetwin.forecast import network as networks
 from edgetwin.forecast.examples import Examples
+from edgetwin.forecast.layout import of_site
 from edgetwin.forecast.model_file import Architecture, Model
 from edgetwin.forecast.neural import LOG_LIMIT
 from edgetwin.forecast.scoring import slot_weights
@@ -27,9 +28,14 @@ def fit(
     steps: int,
     rate: float,
     seed: int,
+    *,
+    jitter: float = 0.2,
     progress: Callable[[int, int], None] | None = None,
 ) -> Model:
-    """Train a new network of an architecture, or go on training a model."""
+    """Train a new network of an architecture, or go on training a model.
+
+    `jitter` is the noise added to the inputs, without which a network learns a trace's accidents.
+    """
     if isinstance(start, Model):
         network, architecture = networks.restored(start), start.architecture
     else:
@@ -38,13 +44,16 @@ def fit(
         network.parameters(), rate, betas=(0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
     )
     rng = np.random.default_rng(seed)
+    # The site's features differ only from slot to slot, so they are the easiest to memorise.
+    spreads = (jitter * np.where(of_site(), 2.5, 1)).astype(np.float32)
     cumulative = examples.weight.cumsum(dtype=np.float64)
     with networks.one_thread():
         for step in range(steps):
             done = (step + 0.5) / steps
             optimiser.param_groups[0]["lr"] = rate * min(done / _WARM_UP, 1 - done)
             batch = examples.take(cumulative.searchsorted(rng.random(BATCH) * cumulative[-1]))
-            loss = _loss(network(networks.tokens(batch.features)), batch)
+            noise = spreads * rng.standard_normal(batch.features.shape, dtype=np.float32)
+            loss = _loss(networks.outputs(network, batch.features + noise), batch)
             optimiser.zero_grad()
             torch.autograd.backward(loss)
             norm = torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, foreach=True)

@@ -2,7 +2,8 @@
 
 from torch import Tensor, nn
 
-from edgetwin.forecast.features import CONTEXT, PATCH, TOKENS
+from edgetwin.forecast.input_layer import InputLayer
+from edgetwin.forecast.layout import TOKENS
 from edgetwin.forecast.model_file import Architecture
 
 
@@ -10,11 +11,11 @@ class Lstm(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         width = architecture.width
-        self.embedding = nn.Linear(PATCH + CONTEXT, width)
+        self.inputs = InputLayer(width)
         self.layers = nn.LSTM(width, width, architecture.blocks)
         self.output = nn.Linear(TOKENS * width, 2 * architecture.horizon)
 
-    def forward(self, tokens: Tensor) -> Tensor:  # [token, content, PATCH + CONTEXT]
-        hidden, _ = self.layers(self.embedding(tokens))  # [token, content, width]
+    def forward(self, features: Tensor) -> Tensor:  # [content, FEATURES]
+        hidden, _ = self.layers(self.inputs(features))  # [token, content, width]
         outputs: Tensor = self.output(hidden.transpose(0, 1).flatten(1))  # [content, 2 × horizon]
         return outputs

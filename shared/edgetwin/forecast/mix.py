@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgetwin.arrays import Floats
+from edgetwin.arrays import Floats, Ints
 from edgetwin.market.contents import Contents, Requests
 from edgetwin.traces.trace import Trace
 
@@ -12,29 +12,58 @@ _DAYS = [0, 24, 24, 48, 96, 96, 144]  # slots; 0 is a world with no daily cycle
 
 
 def random_world(rng: np.random.Generator, slots: int) -> Trace:
-    """A world with its own volume, lifetimes, noise, bursts and daily cycle."""
-    rhythm = _rhythm(rng, slots + _LIFE)
-    births = rng.poisson(_spread(rng, 2, 12) * rhythm[:slots] ** rng.uniform(0, 1))
-    born = np.repeat(np.arange(slots), births)
-    count = len(born)
-    slot = born[:, None] + np.arange(_LIFE)
+    """A world with its own volume, lifetimes, noise, bursts and daily cycle.
 
-    volume = _spread(rng, 2, 100) * (1 + rng.pareto(rng.uniform(0.8, 2), count)).clip(max=1_000)
-    profile = _profiles(rng, count) * _bursts(rng, count)
-    rate = volume[:, None] * profile * _drift(rng, count) * rhythm[slot]
-    counts = _draw(rng, rate)
+    It is either a site whose editors promote and demote contents, or one where they spread by
+    word of mouth, sparsely and in clumps.
+    """
+    edited = rng.random() < 0.5
+    rhythm = _rhythm(rng, slots + _LIFE, noise=0.15 if edited else 0.4)
+    births = _spread(rng, 2, 25 if edited else 12) * rhythm[:slots] ** rng.uniform(0, 1)
+    born = np.repeat(np.arange(slots), rng.poisson(births))
+    slot = born[:, None] + np.arange(_LIFE)
+    counts = (_edited if edited else _word_of_mouth)(rng, rhythm[slot])
     if rng.random() < 0.8:  # as in a log, where a content is born with its first request
-        wait = (counts > 0).argmax(axis=1)
-        born = born + wait
+        born = born + (counts > 0).argmax(axis=1)
     order = born.argsort(kind="stable")
     born, slot, counts = born[order], slot[order], counts[order]
 
     key, age = ((counts > 0) & (slot < slots)).nonzero()
-    requests = Requests(slot[key, age], key, np.zeros_like(key), counts[key, age].astype(np.int64))
-    keys = np.arange(count)
+    known = Requests(slot[key, age], key, np.zeros_like(key), counts[key, age])
+    # Contents from before the world began add to the site's demand, under the key -1.
+    older = rng.poisson(rhythm[:slots] * known.count.sum() / slots * _spread(rng, 0.05, 3))
+    zeros = np.zeros_like(older)
+    requests = Requests.joined([known, Requests(np.arange(slots), zeros - 1, zeros, older)])
+    keys = np.arange(len(born))
     ids = np.array([f"{number:06}" for number in keys], dtype=object)
-    contents = Contents(keys, ids, born, np.ones_like(keys), np.zeros(count))
+    contents = Contents(keys, ids, born, np.ones_like(keys), np.zeros(len(born)))
     return Trace(contents, requests.take(requests.slot.argsort(kind="stable")))
+
+
+def _edited(rng: np.random.Generator, rhythm: Floats) -> Ints:
+    """[content, age]: requests for promoted contents, and a steady trickle for an archive."""
+    count = len(rhythm)
+    volume = _spread(rng, 10, 300) * rng.lognormal(0, rng.uniform(1.2, 2.2), count).clip(max=200)
+    profile = _profiles(rng, count, _spread(rng, 12, 150)) * _promotions(rng, count)
+    trickle = _spread(rng, 0.005, 0.1) * rng.lognormal(0, 1.3, (count, 1))
+    archived = rng.random((count, 1)) < rng.uniform(0, 1) ** 0.3 * 0.9
+    rate = np.where(archived, trickle, volume[:, None] * profile)
+    return rng.poisson(rate * _drift(rng, count, 0.4) * rhythm)
+
+
+def _word_of_mouth(rng: np.random.Generator, rhythm: Floats) -> Ints:
+    """[content, age]: requests that come in clumps, and draw more after them."""
+    count = len(rhythm)
+    volume = _spread(rng, 2, 30) * (1 + rng.pareto(rng.uniform(1, 2), count)).clip(max=300)
+    profile = _profiles(rng, count, _spread(rng, 2, 15)) * _bursts(rng, count)
+    rate = volume[:, None] * profile * _drift(rng, count, 0.9) * rhythm
+    contagion, fading, clumping = rng.uniform(0, 0.7), rng.uniform(0.2, 0.8), _spread(rng, 1, 20)
+    counts, echo = np.zeros(rate.shape, dtype=np.int64), np.zeros(count)
+    for age in range(_LIFE):
+        expected = (1 - contagion) * rate[:, age] + contagion * echo
+        counts[:, age] = rng.poisson(expected * rng.gamma(clumping, 1 / clumping, count))
+        echo += fading * (counts[:, age] - echo)
+    return counts
 
 
 def _spread(rng: np.random.Generator, least: float, greatest: float) -> float:
@@ -51,9 +80,9 @@ def _wander(rng: np.random.Generator, shape: tuple[int, int], memory: float) -> 
     return noise
 
 
-def _rhythm(rng: np.random.Generator, slots: int) -> Floats:
+def _rhythm(rng: np.random.Generator, slots: int, noise: float) -> Floats:
     """[slot]: how busy the whole site is, around 1."""
-    logs = rng.uniform(0, 0.3) * _wander(rng, (1, slots), _spread(rng, 2, 50))[0]
+    logs = rng.uniform(0, noise) * _wander(rng, (1, slots), _spread(rng, 2, 50))[0]
     if day := rng.choice(_DAYS):
         phase = 2 * np.pi * (np.arange(slots) / day + rng.random())
         second = rng.uniform(0, 0.5) * np.cos(2 * phase + rng.uniform(0, 2 * np.pi))
@@ -62,9 +91,9 @@ def _rhythm(rng: np.random.Generator, slots: int) -> Floats:
     return rhythm
 
 
-def _profiles(rng: np.random.Generator, count: int) -> Floats:
+def _profiles(rng: np.random.Generator, count: int, lifetime: float) -> Floats:
     """[content, age]: a rise and fall, a long tail, or a spell on the front page."""
-    span = _spread(rng, 2, 20) * rng.lognormal(0, rng.uniform(0.3, 0.9), (count, 1))
+    span = lifetime * rng.lognormal(0, rng.uniform(0.3, 0.9), (count, 1))
     time = _AGES / span
     shapes = [
         time ** rng.uniform(0, 2, (count, 1)) * np.exp(-2 * time),
@@ -85,20 +114,16 @@ def _bursts(rng: np.random.Generator, count: int) -> Floats:
     return factor
 
 
-def _drift(rng: np.random.Generator, count: int) -> Floats:
+def _promotions(rng: np.random.Generator, count: int) -> Floats:
+    """[content, age]: a factor that stays put for a spell and then jumps, up or down."""
+    moves = rng.random((count, _LIFE)) < 1 / _spread(rng, 6, 40)
+    places = rng.lognormal(0, rng.uniform(0.4, 1.2), (count, _LIFE + 1))
+    factor: Floats = np.take_along_axis(places, moves.cumsum(axis=1), axis=1)
+    factor[:, 1:] += rng.random((count, 1)) * (factor[:, :-1] - factor[:, 1:])  # within a slot
+    return factor
+
+
+def _drift(rng: np.random.Generator, count: int, greatest: float) -> Floats:
     """[content, age]: a factor that wanders around 1."""
-    size = rng.uniform(0, 0.8)
+    size = rng.uniform(0, greatest)
     return np.exp(size * _wander(rng, (count, _LIFE), _spread(rng, 2, 30)) - size**2 / 2)
-
-
-def _draw(rng: np.random.Generator, rate: Floats) -> Floats:
-    """Requests around `rate`. In half the worlds they come in clumps and draw more after them."""
-    if rng.random() < 0.5:
-        return rng.poisson(rate).astype(np.float64)
-    contagion, fading, clumping = rng.uniform(0.2, 0.7), rng.uniform(0.2, 0.8), _spread(rng, 1, 20)
-    counts, echo = np.zeros_like(rate), np.zeros(len(rate))
-    for age in range(_LIFE):
-        expected = (1 - contagion) * rate[:, age] + contagion * echo
-        counts[:, age] = rng.poisson(expected * rng.gamma(clumping, 1 / clumping, len(rate)))
-        echo += fading * (counts[:, age] - echo)
-    return counts

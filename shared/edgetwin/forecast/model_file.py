@@ -12,7 +12,7 @@ from safetensors.numpy import save
 
 from edgetwin.errors import InputError
 from edgetwin.files import replacing
-from edgetwin.forecast.features import Singles
+from edgetwin.forecast.layout import Singles
 
 # The version also covers `features.describe`: weights mean nothing with other inputs.
 VERSION = 1

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from edgetwin.errors import InputError
-from edgetwin.forecast.features import PATCH, TOKENS, Singles
+from edgetwin.forecast.layout import Singles
 from edgetwin.forecast.lstm import Lstm
 from edgetwin.forecast.model_file import Architecture, Model
 from edgetwin.forecast.transformer import Transformer
@@ -51,26 +51,22 @@ def saved(network: nn.Module, architecture: Architecture) -> Model:
     return Model(architecture, {name: w.numpy().copy() for name, w in network.state_dict().items()})
 
 
-def tokens(features: Singles) -> Tensor:
-    """[token, content, PATCH + CONTEXT]: each patch, followed by its content's context."""
-    rows, patched = len(features), TOKENS * PATCH
-    joined = np.empty((TOKENS, rows, features.shape[1] - patched + PATCH), dtype=np.float32)
-    joined[:, :, :PATCH] = features[:, :patched].reshape(rows, TOKENS, PATCH).swapaxes(0, 1)
-    joined[:, :, PATCH:] = features[:, patched:]
-    return torch.from_numpy(joined)
+def outputs(network: nn.Module, features: Singles) -> Tensor:
+    """[content, 2 × horizon]: logs of demand over level, then logs of the dispersion."""
+    result: Tensor = network(torch.from_numpy(features))
+    return result
 
 
-class Runner:
+class TorchRunner:
     """A model made ready to forecast."""
 
     def __init__(self, model: Model) -> None:
         self._network = restored(model).eval()
 
     def __call__(self, features: Singles) -> Singles:
-        """[content, 2 × horizon]: logs of demand over level, then logs of the dispersion."""
         with one_thread(), torch.inference_mode():
             parts = [
-                self._network(tokens(features[first : first + _CHUNK])).numpy()
+                outputs(self._network, features[first : first + _CHUNK]).numpy()
                 for first in range(0, len(features), _CHUNK)
             ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)

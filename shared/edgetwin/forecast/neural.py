@@ -1,19 +1,17 @@
 """The forecasters that run a trained network."""
 
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from edgetwin.arrays import Floats
-from edgetwin.forecast.features import Inputs, describe
 from edgetwin.forecast.intervals import Dispersed
+from edgetwin.forecast.layout import Inputs, Singles
 from edgetwin.forecast.model_file import Model, read_model
 from edgetwin.mirror.roles import Past
-
-if TYPE_CHECKING:
-    from edgetwin.forecast.network import Runner
 
 SHIPPED = Path(__file__).parent / "models"
 LOG_LIMIT = 12.0  # of an output, either way
@@ -21,7 +19,9 @@ _TAIL = 4  # slots at the end of the trained horizon whose trend continues beyon
 
 
 class Neural(Dispersed):
-    """Runs `model`, by default the shipped one. Torch is loaded by the first forecast."""
+    """Runs `model`, by default the shipped one. Numba and torch, which are slow to load, wait
+    for the first forecast: most baselines never ask for one.
+    """
 
     kind: ClassVar[str]
 
@@ -37,12 +37,18 @@ class Neural(Dispersed):
         return self.model.architecture.horizon
 
     @cached_property
-    def _runner(self) -> "Runner":
-        from edgetwin.forecast.network import Runner
+    def _runner(self) -> Callable[[Singles], Singles]:
+        if self.kind == "transformer":
+            from edgetwin.forecast.inference import TransformerRunner
 
-        return Runner(self.model)
+            return TransformerRunner(self.model)
+        from edgetwin.forecast.network import TorchRunner
+
+        return TorchRunner(self.model)
 
     def distribution(self, past: Past, horizon: int) -> tuple[Floats, Floats]:
+        from edgetwin.forecast.features import describe
+
         return self.predict(describe(past), horizon)
 
     def predict(self, inputs: Inputs, horizon: int) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgetwin.arrays import Floats
 from edgetwin.forecast.examples import UNSEEN, Examples
-from edgetwin.forecast.features import Singles
+from edgetwin.forecast.layout import Singles
 
 
 def slot_weights(targets: Singles) -> Singles:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from edgetwin.arrays import Floats
+from edgetwin.arrays import Floats, Ints
 
 _REVIEW = 32  # slots between estimates of the cycle's length
 _SHORTEST = 8
@@ -12,16 +12,15 @@ _LEAST_CORRELATION = 0.2
 _CYCLES = 7  # averaged into the usual profile
 
 
-def usual_demand(site: Floats, slot: int, offsets: range) -> Floats | None:
-    """The site's mean requests at `slot` + each offset in earlier cycles. None if it has none."""
+def usual_demand(site: Floats, slot: int, offsets: Ints) -> Floats:
+    """The site's mean requests at `slot` + each offset in earlier cycles. Empty if none shows."""
     since = slot % _REVIEW
     length, known = _cycle(site[_REVIEW - since : len(site) - since].tobytes())
     if not length:
-        return None
-    phases = np.arange(offsets.start, offsets.stop) % length
+        return np.zeros(0)
     cycles = min(known // length, _CYCLES)
     profile: Floats = site[len(site) - cycles * length :].reshape(cycles, length).mean(axis=0)
-    return profile[phases]
+    return profile[offsets % length]
 
 
 @lru_cache(maxsize=1024)
@@ -42,4 +41,5 @@ def _cycle(packed: bytes) -> tuple[int, int]:
         return 0, known
     # The first peak is the day. A higher one further on would be the week, seen too few times.
     first = int(peaks.argmax())
-    return first + int(correlation[first : first + first // 2].argmax()), known
+    overlap = known - np.arange(len(correlation))
+    return first + int((correlation / overlap)[first : first + first // 2].argmax()), known

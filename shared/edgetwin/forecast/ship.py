@@ -18,19 +18,20 @@ from edgetwin.traces.synthetic import Synthetic
 from edgetwin.traces.trace import Workload
 
 _STEPS = 10_000
-_WORLDS = 80
+_JITTER = 0.05  # little, since examples are plentiful
+_WORLDS = 180
 _SLOTS = 400  # of a world
-_EXAMPLES = 8_000  # from a world
+_EXAMPLES = 4_000  # from a world
 _SEEDS_FROM = 10**9  # far from any that a user would score the models on
 
 
 def _worlds(count: int, rng: np.random.Generator) -> Iterator[Workload]:
-    """One in three is the synthetic workload, half of those at its default demand."""
+    """One in four is the synthetic workload, half of those at its default demand."""
     for number in range(count):
-        if number % 3:
+        if number % 4:
             yield random_world(rng, _SLOTS)
         else:
-            demand = 10 ** rng.uniform(-1, 2) if number % 2 else 1.0
+            demand = 10 ** rng.uniform(-1, 2) if number % 8 else 1.0
             yield Synthetic(_SEEDS_FROM + number, demand=demand)
 
 
@@ -60,7 +61,7 @@ def main(argv: list[str] | None = None) -> None:
         if arguments.forecaster in (None, shape.kind):
             path = arguments.out / f"{shape.kind}.safetensors"
             print(f"training {path} for {arguments.steps:,} steps", file=sys.stderr)
-            write_model(fit(shape, examples, arguments.steps, RATE, seed=0), path)
+            write_model(fit(shape, examples, arguments.steps, RATE, seed=0, jitter=_JITTER), path)
 
 
 if __name__ == "__main__":

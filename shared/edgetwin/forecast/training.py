@@ -15,8 +15,9 @@ SYNTHETIC_SLOTS = 6_000  # learnt from when the workload is endless
 STEPS = 5_000
 RATE = 4e-3
 _EXAMPLES = 400_000
-_WIDTH = 48
-_LSTM = {"blocks": 2, "heads": 1, "width": 68}  # as many weights as the default Transformer
+_EXAMPLES_A_STEP = 50  # so that a small trace is not learnt by heart
+_WIDTH = 24  # twice this is no more accurate
+_LSTM = {"blocks": 2, "heads": 1, "width": 32}  # as many weights as the default Transformer
 
 Report = Callable[[int, int], None]
 
@@ -27,7 +28,7 @@ def architecture(kind: str, parameters: Parameters) -> Architecture:
     if kind != "transformer":
         return Architecture(kind=kind, horizon=horizon, **_LSTM)
     heads = parameters.heads
-    width = heads * math.ceil(_WIDTH / heads)
+    width = heads * max(math.ceil(_WIDTH / heads), 2)
     return Architecture(
         kind=kind, blocks=parameters.blocks, heads=heads, width=width, horizon=horizon
     )
@@ -58,4 +59,5 @@ def train(
         )
     from edgetwin.forecast.fitting import fit
 
-    return fit(shape, examples, steps or STEPS, RATE, seed, fitting)
+    steps = steps or min(STEPS, max(len(examples) // _EXAMPLES_A_STEP, 100))
+    return fit(shape, examples, steps, RATE, seed, progress=fitting)

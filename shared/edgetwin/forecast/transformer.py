@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from edgetwin.forecast.features import CONTEXT, PATCH, TOKENS
+from edgetwin.forecast.input_layer import InputLayer
+from edgetwin.forecast.layout import TOKENS
 from edgetwin.forecast.model_file import Architecture
 
 
@@ -31,23 +32,22 @@ class Block(nn.Module):
         attention = (scores * depth**-0.5).softmax(2)
         attended = (attention[:, None] * value[:, :, None]).sum(3)  # [head, depth, token, content]
         hidden = self.attention_norm(hidden + self.merge(attended.view(width, -1).T))
-        hidden = self.feed_norm(hidden + self.narrow(self.widen(hidden).relu()))
-        return hidden
+        encoded: Tensor = self.feed_norm(hidden + self.narrow(self.widen(hidden).relu()))
+        return encoded
 
 
 class Transformer(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         width = architecture.width
-        self.embedding = nn.Linear(PATCH + CONTEXT, width)
-        self.positions = nn.Parameter(0.5 * torch.randn(TOKENS, 1, width))
+        self.inputs = InputLayer(width)
         self.blocks = nn.Sequential(
             *(Block(width, architecture.heads) for _ in range(architecture.blocks))
         )
         self.output = nn.Linear(TOKENS * width, 2 * architecture.horizon)
 
-    def forward(self, tokens: Tensor) -> Tensor:  # [token, content, PATCH + CONTEXT]
-        hidden = self.embedding(tokens) + self.positions  # [token, content, width]
+    def forward(self, features: Tensor) -> Tensor:  # [content, FEATURES]
+        hidden = self.inputs(features)  # [token, content, width]
         hidden = self.blocks(hidden.flatten(0, 1)).view_as(hidden)
         outputs: Tensor = self.output(hidden.transpose(0, 1).flatten(1))  # [content, 2 × horizon]
         return outputs
