@@ -80,6 +80,12 @@ def test_ctrl_c_ends_the_cells_on_the_workers(dask, tmp_path):
     assert (status, "Traceback" in errors) == (130, False)
 
 
+@pytest.mark.parametrize("address", ["", "nonsense://x", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_what_is_no_address_is_refused(address):
+    with pytest.raises(InputError, match="a scheduler's address"), cluster.connect(address):
+        pass
+
+
 def test_workers_with_another_edgetwin_are_refused():
     class Client:
         def wait_for_workers(self, count, timeout):

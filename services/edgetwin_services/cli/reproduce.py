@@ -15,7 +15,7 @@ from edgetwin_services.cli import experiments, options
 from edgetwin_services.cli.output import print_json
 
 # Slots in the comparison, slots at each point of a sweep, and steps of training.
-_FULL, _QUICK = (30_000, 6_000, None), (600, 300, 1_000)
+_FULL, _QUICK = (30_000, 6_000, None), (1_000, 400, 1_000)
 _MAX_SEEDS, _MAX_SLOTS = 100, 100_000
 
 

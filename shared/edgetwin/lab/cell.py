@@ -50,14 +50,17 @@ class Cell:
     @property
     def effort(self) -> float:
         """A guess at its seconds on one core, which a progress line corrects as cells end."""
-        parameters = self.parameters
-        purchases = (self.slots - self.from_slot) * (self.edges or 1) / parameters.purchase_every
         if self.measure == "model":
             return 5 + (self.steps or STEPS) * 0.015
+        slots = (self.slots - self.from_slot) * (self.edges or 1)
+        purchases = slots / self.parameters.purchase_every
+        seconds = self.slots * 0.0001 + purchases * 0.0012
         if self.measure == "optimum":
-            return purchases * 0.008
-        forecasts = self.forecaster != "recent" and self.policy != "dt-oca-pp"
-        return purchases * (0.012 if forecasts else 0.0012)
+            return 3 * seconds
+        if self.forecaster != "recent" and self.policy != "dt-oca-pp":
+            replans = slots / self.parameters.update_every if "dt-oca" in self.policy else 0
+            seconds += purchases * 0.003 + replans * 0.0008
+        return seconds
 
 
 def _plugin_file(name: str | None) -> str | None:

@@ -70,11 +70,17 @@ def _outcome(future: Any) -> Any:
 def connect(address: str) -> Iterator[ClusterWorkers]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--dask needs an extra: pip install 'edgetwin[dask]'") from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("--dask takes a scheduler's address, such as tcp://127.0.0.1:8786")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
+    try:  # a Client that is given a bad address hangs when it is collected
+        get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        raise InputError(
+            f"--dask takes a scheduler's address, such as tcp://127.0.0.1:8786, not {address!r}"
+        ) from None
+    for name in ("distributed", "distributed.client"):  # they log tracebacks of what they raise
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
