@@ -1,0 +1,59 @@
+// The top of the page: what is going on, in a sentence and four figures.
+
+import { compare } from "./comparison.js";
+import { byId, show } from "./dom.js";
+import { count, rates, roughPercent, sum, whole } from "./format.js";
+
+const FORECASTERS = { transformer: "a Transformer", lstm: "an LSTM", recent: "the recent mean" };
+
+function margin(utility, baseline) {
+  const gap = Math.abs(utility - baseline);
+  if (gap <= 0.005 * Math.abs(baseline)) return "about as much as";
+  const size = baseline > 0 && utility >= 0 ? roughPercent(gap / baseline) : whole(gap);
+  return `${size} ${utility > baseline ? "more" : "less"} than`;
+}
+
+function sentences(overview) {
+  const { edges, forecaster, policy, status } = overview;
+  if (status === "starting") {
+    const waiting = overview.services.filter(({ up }) => !up).map(({ name }) => name);
+    return ["The system is starting.", `Waiting for ${waiting.join(", ") || "the first slot"}.`];
+  }
+  if (!overview.requests) {
+    return [
+      "There is no data yet.",
+      "No edge has reported a request. Publish a content, then ask an edge for it.",
+    ];
+  }
+  const [caches, have] =
+    edges.length > 1 ? [`${edges.length} edge caches`, "have"] : ["The edge cache", "has"];
+  const method =
+    `A digital twin forecasts demand with ${FORECASTERS[forecaster.in_use] ?? forecaster.in_use}` +
+    `, and ${policy} decides which contents to buy and when to release them.`;
+  const { periods, utility, baselines } = compare(overview);
+  if (!overview.bought) return [`${caches} ${have} not bought anything yet.`, method];
+  if (!baselines.length || !(utility || baselines.some((baseline) => baseline.utility))) {
+    return [`${caches} ${have} earned ${whole(overview.utility)} so far.`, method];
+  }
+  const best = baselines.reduce((one, other) => (other.utility > one.utility ? other : one));
+  return [
+    `${caches} earned ${margin(utility, best.utility)} the best baseline, ${best.name}.`,
+    `${method} Compared on the same traffic, over ${count(periods.length, "period")}.`,
+  ];
+}
+
+export function showHeadline(overview) {
+  const [headline, summary] = sentences(overview);
+  const [hitRate, aoi, occupancy] = rates(overview);
+  const [used, capacity] = ["used", "capacity"].map((name) =>
+    whole(sum(overview.edges, (edge) => edge[name])),
+  );
+  show(byId("headline"), headline);
+  show(byId("summary"), summary);
+  show(byId("utility"), whole(overview.utility));
+  show(byId("hit-rate"), hitRate);
+  show(byId("hits"), `${whole(overview.hits)} of ${count(overview.requests, "request")}`);
+  show(byId("aoi"), aoi);
+  show(byId("occupancy"), occupancy);
+  show(byId("used"), `Now ${used} of ${capacity} size units`);
+}
