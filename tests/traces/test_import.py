@@ -200,6 +200,8 @@ def test_a_chosen_slot_gives_what_asking_for_it_gives(imported):
         (b"", [], "no requests"),
         ("time,id\n", [], "no requests"),
         (bytes(range(256)) * 4, [], "no format"),
+        (WRITERS["xlsx"](EVENTS)[:-40], [], "cut off or damaged"),
+        (WRITERS["xlsx"](EVENTS)[:500] + WRITERS["xlsx"](EVENTS)[1500:], [], "cut off or damaged"),
         (b"BZh91AY&SY", [], "bzcat"),
         ("time,id\n1," + "a" * 9_000_000, [], "line of over 1 MiB"),
         (as_csv(), ["--from=2030-01-01"], "6 before --from"),

@@ -13,7 +13,7 @@ from edgetwin.traces.trace import Trace
 from edgetwin_services.cli import options
 from edgetwin_services.cli.output import Progress, print_json
 
-MAX_EDGE_SLOTS = 200_000  # slots × edges; each holds some 200 rows, and a trace lives in memory
+MAX_EDGE_SLOTS = 100_000  # slots × edges; each holds some 200 rows, and a trace lives in memory
 _STEP = 80
 
 

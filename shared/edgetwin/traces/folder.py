@@ -1,7 +1,6 @@
 """A trace on disk: a folder with contents.csv, requests.csv and trace.toml, or a zip of it."""
 
 import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -15,6 +14,7 @@ from edgetwin.files import new_folder
 from edgetwin.market.contents import Contents, Requests
 from edgetwin.traces.description import Description, read_description
 from edgetwin.traces.saved.columns import Layout
+from edgetwin.traces.saved.compression import ZIP_DAMAGED
 from edgetwin.traces.saved.reading import Reading, quoted
 from edgetwin.traces.saved.stream import MAX_LINE_BYTES, Stream
 from edgetwin.traces.summing import summed
@@ -63,7 +63,9 @@ def read_trace(folder: str | Path) -> Trace:
             )
             files = {m.name: partial(archive.open, str(m)) for m in members if m.parent == home}
             return _read(path, files)
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
+    except InputError:
+        raise
+    except ZIP_DAMAGED as error:
         raise InputError(f"{path} is cut off, damaged or encrypted ({error})") from None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from edgetwin.arrays import Ints
 
@@ -27,26 +28,27 @@ def summed(columns: Sequence[Ints], weights: Sequence[Ints] = ()) -> tuple[list[
         order = _order(packed, sum(bits))
         packed = packed[order]
     else:
-        packed = packed.astype(np.int32) if sum(bits) < 32 else packed  # sorts twice as fast
-        packed.sort()
+        packed = _sorted(packed)
     starts = np.flatnonzero(np.concatenate([[True], packed[1:] != packed[:-1]]))
     sums = [np.add.reduceat(weight[order], starts) for weight in weights]
     sums = sums or [np.diff(starts, append=len(packed))]
-    packed, distinct = packed[starts].astype(np.int64, copy=False), []
+    packed, distinct = packed[starts], []
     for low, width in zip(lows[::-1], bits[::-1], strict=True):
         distinct.append((packed & ((1 << width) - 1)) + low)
         packed >>= width
     return distinct[::-1], sums
 
 
+def _sorted(values: Ints) -> Ints:
+    return pl.Series(values).sort().to_numpy()  # on all cores, unlike NumPy
+
+
 def _order(packed: Ints, bits: int) -> Ints:
     spare = len(packed).bit_length()
     if bits + spare > 63:
         return packed.argsort()
-    # NumPy sorts values much faster than it sorts indices, so the index rides in the low bits.
-    tagged = (packed << spare) | np.arange(len(packed))
-    tagged.sort()
-    return tagged & ((1 << spare) - 1)
+    # Values sort much faster than indices do, so the index rides in the low bits.
+    return _sorted((packed << spare) | np.arange(len(packed))) & ((1 << spare) - 1)
 
 
 def _summed_wide(columns: Sequence[Ints], weights: Sequence[Ints]) -> tuple[list[Ints], list[Ints]]:

@@ -88,7 +88,7 @@ class Tally:
             edge = np.broadcast_to(self.edges.numbers(pl.Series(edge_names(1))), len(rows))
         columns = [(time - self.anchor_ms) // self.slot_ms, content, edge]
         if "count" in rows.columns:
-            self._counted += rows["count"].cast(pl.Float64).sum()
+            self._counted += float(rows["count"].cast(pl.Float64).sum())
             if self._counted >= MAX_REQUESTS:
                 raise InputError(f"{file}: the counts pass the limit of {MAX_REQUESTS:,} requests")
             keys, sums = summed(

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 
 import fastexcel
@@ -11,6 +10,7 @@ import polars as pl
 
 from edgetwin.errors import InputError
 from edgetwin.traces.saved.columns import HEADER_ROWS, LOG, Layout, find_header, no_header
+from edgetwin.traces.saved.compression import ZIP_DAMAGED
 from edgetwin.traces.saved.delimited import without_empty_rows
 from edgetwin.traces.saved.reading import quoted
 from edgetwin.traces.saved.stream import Stream
@@ -61,8 +61,10 @@ def _sheets(stream: Stream) -> dict[str, pl.DataFrame]:
             for name in book.sheet_names
             if wanted in (None, name)
         }
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, fastexcel.FastExcelError) as error:
-        cause = str(error).splitlines()[0]
+    except InputError:
+        raise
+    except (*ZIP_DAMAGED, fastexcel.FastExcelError) as error:
+        cause = str(error).partition("\n")[0]
         raise InputError(f"{stream.name} is cut off or damaged ({cause})") from None
 
 

@@ -1,5 +1,6 @@
 """Unpacks gzip and zstd as a stream, and notices where an archive is cut off."""
 
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import zstandard
 
 DAMAGED = (zlib.error, zstandard.ZstdError)
+ZIP_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError)
 _PIECE = 8192  # packed bytes a step, which bounds what one step can unpack
 
 
