@@ -2,15 +2,19 @@
 
 import argparse
 import csv
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from edgetwin.files import replacing, spreadsheet_text
+from edgetwin.forecast.registry import load_forecaster
 from edgetwin.lab.simulator import DEFAULT_SLOTS, simulate
 from edgetwin.market.edge import Stay
 from edgetwin.policies.registry import POLICIES, load_policy
+from edgetwin.traces.caveats import caveats
+from edgetwin.traces.trace import Trace
 from edgetwin_services.cli import options
 from edgetwin_services.cli.output import Progress, print_results
 
@@ -24,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(POLICIES)}, libcachesim:NAME or path.py:Name (default: dt-oca)",
     )
     options.add_forecaster(parser)
+    parser.add_argument(
+        "--learn", action="store_true", help="go on training the forecaster during the run"
+    )
     parser.add_argument(
         "--from-slot",
         type=options.at_least(0),
@@ -44,7 +51,12 @@ def run(arguments: argparse.Namespace) -> None:
     policies = [name.strip() for name in arguments.policy.split(",")]
     for policy in policies:  # a mistyped name should not wait for the runs before it
         load_policy(policy)
+    if arguments.forecaster != "perfect":
+        load_forecaster(arguments.forecaster, arguments.model)
     workload = options.workload(arguments)
+    if isinstance(workload, Trace):
+        for caveat in caveats(workload, arguments.parameters):
+            print(f"edgetwin: note: {caveat}", file=sys.stderr)
     results = []
     with ExitStack() as stack:
         writer = None
@@ -64,6 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
                     from_slot=arguments.from_slot,
                     slots=arguments.slots,
                     seed=arguments.seed,
+                    learn=arguments.learn,
                     on_stay=_stay_writer(writer, policy, workload.edges) if writer else None,
                     progress=progress,
                 )

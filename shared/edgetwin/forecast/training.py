@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from edgetwin.errors import InputError
-from edgetwin.forecast.examples import replayed
 from edgetwin.forecast.model_file import Architecture, Model
 from edgetwin.market.parameters import Parameters
 from edgetwin.traces.trace import Workload
@@ -46,6 +45,8 @@ def train(
     fitting: Report | None = None,
 ) -> Model:
     """A model trained on the requests before `until_slot`. `reading` and `fitting` get progress."""
+    from edgetwin.forecast.examples import replayed  # Numba is slow to import
+
     shape = architecture(kind, parameters)
     end = SYNTHETIC_SLOTS if workload.slots is None else workload.slots
     if until_slot is not None:

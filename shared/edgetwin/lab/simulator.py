@@ -104,12 +104,14 @@ def simulate(
     from_slot: int = 0,
     slots: int | None = None,
     seed: int = 0,
+    learn: bool = False,
     on_stay: Callable[[int, Stay], None] | None = None,
     on_period: Callable[[int, Totals], None] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """Run `policy` on `workload` from `from_slot`, stopping before slot `slots`.
 
+    With `learn` the forecaster goes on training on what the twin has seen, history included.
     `on_stay` gets an edge's index and each finished stay, `on_period` each full period's first
     slot and totals, and `progress` the slots done and the slots in all.
     """
@@ -121,8 +123,15 @@ def simulate(
     strategy = load_strategy(policy, parameters, edges)
     if policy in OFFLINE or forecaster == "perfect":
         forecaster = Perfect(workload, end)
-    elif not isinstance(forecaster, Forecaster):
-        forecaster = load_forecaster(forecaster, Path(model) if model else None)
+    else:
+        if not isinstance(forecaster, Forecaster):
+            forecaster = load_forecaster(forecaster, model or None)
+        elif model:
+            raise InputError("a model file goes with a forecaster's name, not with an instance")
+        if learn:
+            from edgetwin.forecast.learning import Learner  # Numba is slow to import
+
+            forecaster = Learner(forecaster, parameters, seed=seed)
     twin = Twin(parameters, strategy, forecaster, edges, seed)
     market = Market(parameters, twin.mirror, on_stay)
     simulation = Simulation(market, twin, from_slot)

@@ -1,0 +1,54 @@
+"""One round of learning: train a challenger, and compare it on the latest slots."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edgetwin.forecast.examples import UNSEEN, Examples
+from edgetwin.forecast.model_file import Model
+from edgetwin.forecast.neural import forecaster_of
+from edgetwin.forecast.scoring import error
+
+_STEPS = 400
+_EXAMPLES_A_STEP = 25  # so that a few examples are not learnt by heart
+_RATE = 2e-3
+_LEAST_EXAMPLES = 50  # on either side of the cut
+
+
+class Round(NamedTuple):
+    examples: Sequence[Examples]
+    cut: int  # requests before this slot train the challenger; those from it on judge it
+    seed: int
+
+
+class Verdict(NamedTuple):
+    challenger: Model
+    challenger_error: float
+    champion_error: float
+
+
+def split(examples: Examples, cut: int) -> tuple[Examples, Examples]:
+    """Examples that show no request from slot `cut` on, and those that forecast only such."""
+    examples = examples.take(examples.targets[:, 0] != UNSEEN)
+    earlier = examples.take(examples.slot < cut)
+    slots = earlier.slot[:, None] + np.arange(earlier.targets.shape[1])
+    hidden = np.where(slots < cut, earlier.targets, np.float32(UNSEEN))
+    return replace(earlier, targets=hidden), examples.take(examples.slot >= cut)
+
+
+def challenge(champion: Model, round_: Round) -> Verdict | None:
+    """None if there is too little to learn from or to judge by."""
+    training, test = split(Examples.joined(round_.examples), round_.cut)
+    if any(len(part) < _LEAST_EXAMPLES or part.targets.max() <= 0 for part in (training, test)):
+        return None
+    from edgetwin.forecast.fitting import fit  # only the process that trains loads torch
+
+    steps = min(_STEPS, max(len(training) // _EXAMPLES_A_STEP, 20))
+    challenger = fit(champion, training, steps, _RATE, round_.seed)
+
+    def judged(model: Model) -> float:
+        return error(forecaster_of(model).predict(test.inputs, test.targets.shape[1])[0], test)
+
+    return Verdict(challenger, judged(challenger), judged(champion))
