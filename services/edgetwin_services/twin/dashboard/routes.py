@@ -48,8 +48,7 @@ def install(app: FastAPI, node: Node, dashboard_pass: str) -> None:
     @app.get("/v1/dashboard/pass", include_in_schema=False)
     async def hand_out_pass(request: Request) -> Response:
         settings = node.settings
-        published_locally = getattr(settings, "published_locally", False)
-        if settings.private or not is_own_local_page(request, published_locally):
+        if settings.private or not is_own_local_page(request, settings.published_locally):
             raise Problem(403, "only the dashboard on the twin's own machine needs no token")
         return JSONResponse(
             {"pass": dashboard_pass}, headers=_HEADERS | {"Cache-Control": "no-store"}

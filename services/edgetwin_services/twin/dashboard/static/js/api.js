@@ -51,20 +51,25 @@ export async function readFile(path) {
 }
 
 /** The pass is asked for each time, because a twin that was started afresh has another. */
-async function passOrToken() {
+async function readPass() {
   try {
     return (await read("dashboard/pass")).pass;
   } catch (error) {
-    if (error instanceof Refusal) return token;
-    throw error;
+    throw error instanceof Refusal ? new Refusal(401, error.message) : error;
   }
 }
 
-export async function send(method, path, body) {
-  return (await call(path, { method, body, secret: await passOrToken() })).json();
-}
-
 export const needsToken = (error) => error instanceof Refusal && error.status === 401;
+
+export async function send(method, path, body) {
+  const sendWith = async (secret) => (await call(path, { method, body, secret })).json();
+  try {
+    if (token) return await sendWith(token);
+  } catch (error) {
+    if (!needsToken(error)) throw error;
+  }
+  return sendWith(await readPass());
+}
 
 /** A failure as a sentence. */
 export function explain(error) {

@@ -2,7 +2,7 @@
 
 import { read } from "./api.js";
 import { stack } from "./cache-blocks.js";
-import { createChart } from "./charts.js";
+import { createChart, FONT } from "./charts.js";
 import { openDetail } from "./detail.js";
 import { byId, show } from "./dom.js";
 import { whole } from "./format.js";
@@ -37,7 +37,7 @@ function draw({ ctx, scales: { x, y }, chartArea }) {
   ctx.globalAlpha = 1;
   ctx.fillStyle = colour("text");
   ctx.fillRect(now - 1, chartArea.top - 2, 1, chartArea.height + 2);
-  ctx.font = `11px ${Chart.defaults.font.family}`;
+  ctx.font = `11px ${FONT}`;
   ctx.textAlign = "center";
   ctx.fillText("now", Math.min(now, chartArea.right - 11), chartArea.top - 5);
   ctx.restore();
@@ -94,7 +94,7 @@ export async function refreshCache({ period }, edge) {
   const oldest = 10 * Math.ceil(most(({ to, stay }) => to - stay.born, 1) / 10);
   const caption =
     next === null
-      ? "Each band is a content. Pale ones are planned."
+      ? "Each band is a content. Faint ones are planned."
       : `Only ${whole(stays.length)} of its contents are shown.`;
   picture = { blocks, oldest, caption, edge, now };
   Object.assign(chart.options.scales.x, { min: start, max: stop });

@@ -5,7 +5,8 @@ import { compact, whole } from "./format.js";
 import { colour } from "./theme.js";
 
 const { Chart } = globalThis;
-Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
+export const FONT = getComputedStyle(document.body).fontFamily;
+Chart.defaults.font.family = FONT;
 Chart.defaults.font.size = 11;
 
 function axis(title, format, gridLines) {
@@ -19,10 +20,22 @@ function axis(title, format, gridLines) {
   };
 }
 
+/** Chart.js counts ticks from the first slot shown, so they would change with every slot. */
+function roundTicks(scale) {
+  const least = Math.max((scale.max - scale.min) / (scale.chart.width < 450 ? 5 : 8), 1);
+  const power = 10 ** Math.floor(Math.log10(least));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least);
+  scale.ticks = [];
+  for (let value = Math.ceil(scale.min / step) * step; value <= scale.max; value += step) {
+    scale.ticks.push({ value });
+  }
+}
+
 export function createChart(canvas, { title, format = whole, plugins = [] }) {
   const [x, y] = [axis("Slot", whole, false), axis(title, compact, true)];
-  Object.assign(x.ticks, { maxTicksLimit: 9, includeBounds: false });
-  y.ticks.maxTicksLimit = 7;
+  Object.assign(x, { bounds: "data", afterBuildTicks: roundTicks });
+  y.beginAtZero = true;
+  y.ticks.maxTicksLimit = 8;
   return new Chart(canvas, {
     type: "line",
     data: { datasets: [] },
@@ -31,7 +44,7 @@ export function createChart(canvas, { title, format = whole, plugins = [] }) {
       animation: false,
       maintainAspectRatio: false,
       interaction: { mode: "nearest", axis: "x", intersect: false },
-      scales: { x: { ...x, bounds: "data" }, y: { ...y, beginAtZero: true } },
+      scales: { x, y },
       plugins: {
         legend: { display: false },
         tooltip: {

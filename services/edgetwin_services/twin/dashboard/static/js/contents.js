@@ -41,7 +41,7 @@ export async function refreshContents(overview, edge) {
   syncChildren(body, contents, { key: ({ id }) => id, create: createRow, update: updateRow });
   const range = `${whole(query.offset + 1)}–${whole(query.offset + contents.length)}`;
   const none = query.search ? "No id matches." : "No content is on offer or held.";
-  const some = `${range} of ${whole(total)}, cached ones first. Open one for its forecast.`;
+  const some = `${range} of ${whole(total)}, cached ones first`;
   show(byId("contents-title"), overview.edges.length > 1 ? `Contents at ${edge}` : "Contents");
   show(byId("content-count"), total ? some : none);
   enable(byId("previous"), query.offset > 0);

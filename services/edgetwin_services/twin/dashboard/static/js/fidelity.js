@@ -52,7 +52,7 @@ export async function refreshFidelity(overview, edge) {
   const { lag, forecast_error: error } = overview.fidelity;
   const [mirrored] = (await read("twin", { edge })).edges;
   showFacts(byId("fidelity"), [
-    ["Lag", count(lag, "slot"), "behind the real edge"],
+    ["Lag", count(lag, "slot"), "behind the edge"],
     ["Forecast error", roughPercent(error), "of cached demand"],
     realisedShare(overview),
     agreement(mirrored, overview.edges.length),

@@ -1,7 +1,8 @@
 // Numbers as text. What is not known is a dash.
 
 function formatter(options) {
-  const format = new Intl.NumberFormat("en", { signDisplay: "negative", ...options });
+  const likePython = { roundingMode: "halfEven" }; // so that `edgetwin status` agrees
+  const format = new Intl.NumberFormat("en", { signDisplay: "negative", ...likePython, ...options });
   return (value) => (value == null ? "–" : format.format(value).replace("-", "−"));
 }
 

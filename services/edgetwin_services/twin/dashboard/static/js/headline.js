@@ -37,8 +37,9 @@ function sentences(overview) {
   }
   const best = baselines.reduce((one, other) => (other.utility > one.utility ? other : one));
   return [
-    `${caches} earned ${margin(utility, best.utility)} the best baseline, ${best.name}.`,
-    `${method} Compared on the same traffic, over ${count(periods.length, "period")}.`,
+    `Over ${count(periods.length, "period")}, ${caches.toLowerCase()} earned ` +
+      `${margin(utility, best.utility)} ${best.name} would have.`,
+    `${method} Baselines replay the same traffic.`,
   ];
 }
 
@@ -55,5 +56,5 @@ export function showHeadline(overview) {
   show(byId("hits"), `${whole(overview.hits)} of ${count(overview.requests, "request")}`);
   show(byId("aoi"), aoi);
   show(byId("occupancy"), occupancy);
-  show(byId("used"), `Now ${used} of ${capacity} size units`);
+  show(byId("used"), `Mean; now ${used} of ${capacity}`);
 }

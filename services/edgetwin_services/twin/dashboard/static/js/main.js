@@ -43,7 +43,7 @@ async function readAndShow() {
   const parts = [refreshCache, refreshFidelity, refreshContents, refreshDetail, refreshForms];
   const outcomes = await Promise.allSettled(parts.map((part) => part(overview, chosenEdge())));
   for (const { reason } of outcomes) {
-    if (reason && !(reason instanceof Refusal)) console.warn(reason);
+    if (reason && !(reason instanceof Refusal)) console.warn(reason); // the next refresh retries
   }
 }
 

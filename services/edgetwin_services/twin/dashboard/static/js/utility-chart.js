@@ -23,7 +23,7 @@ export function showUtility(overview) {
   const points = (value) => (adding ? cumulative : byPeriod)(periods, value);
   const series = [
     {
-      label: `Live, now ${overview.policy}`,
+      label: `Live (${overview.policy})`,
       data: points((period) => period.utility),
       tone: "accent",
       wash: "accent-wash",
@@ -41,6 +41,10 @@ export function showUtility(overview) {
     series.push({ label: "predicted", data, tone: "muted", dashed: true });
   }
   byId("utility-empty").hidden = periods.length > 0;
+  const last = periods.at(-1);
+  chart.options.scales.x.title.text = last
+    ? `Slot, to the last finished period (${whole(last.start)}–${whole(last.stop - 1)})`
+    : "Slot";
   showSeries(chart, series);
   showLegend(
     byId("utility-legend"),
