@@ -1,9 +1,16 @@
+from dataclasses import replace
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from edgetwin import InputError, Parameters, Plan, preset
 from edgetwin.errors import RuleError
 from edgetwin.market.demand import Demand
 from edgetwin.market.market import Market
+from edgetwin.traces.trace import Trace
+from tests.core.audit import requests_of
+from tests.support import small_traces
 
 
 def market_at(slot, trace, parameters):
@@ -68,3 +75,22 @@ def test_presets_and_changes():
     assert preset("fast-market", period=4).market_rule == "faster market (purchase_every=1)"
     with pytest.raises(InputError, match="choose from paper"):
         preset("papers")
+
+
+@given(small_traces(edges=2), st.integers(1, 14), st.integers(1, 6), st.sampled_from([1, 10**9]))
+def test_demand_holds_the_last_requests_however_it_was_stepped(trace, step, memory, spacing):
+    spaced = Trace(
+        replace(trace.contents, key=trace.contents.key * spacing),
+        replace(trace.log, key=trace.log.key * spacing),
+    )
+    demand, requests = Demand.empty(0, 2, memory), requests_of(trace)
+    for start in range(0, 14, step):
+        span = start, min(start + step, 14)
+        demand = demand.advanced(span[1], spaced.births(*span), spaced.requests(*span), (), 5)
+    assert {c.id for c in trace.contents if c.born >= 9} <= set(demand.contents.id)
+    for edge in (0, 1):
+        for content_id, counts in zip(demand.contents.id, demand.counts[edge], strict=True):
+            slots = range(14 - memory, 14)
+            assert counts.tolist() == [requests.get((t, content_id, edge), 0) for t in slots]
+        totals = [sum(requests.get((t, c.id, edge), 0) for c in trace.contents) for t in range(14)]
+        assert demand.site[edge, -14:].tolist() == totals

@@ -1,7 +1,5 @@
 """Perfect prediction, which only the simulator can hand out."""
 
-import numpy as np
-
 from edgetwin.arrays import Floats
 from edgetwin.mirror.roles import Forecaster, Past
 from edgetwin.traces.trace import Workload
@@ -16,9 +14,6 @@ class Perfect(Forecaster):
 
     def forecast(self, past: Past, horizon: int) -> Floats:
         future = self._workload.requests(past.slot, min(past.slot + horizon, self._end))
-        order = past.key.argsort(kind="stable")
-        rows = order.take(past.key[order].searchsorted(future.key), mode="clip")
-        asked = ((past.key[rows] == future.key) & (future.edge == past.edge)).nonzero()[0]
-        expected = np.zeros((len(past.key), horizon))
-        expected[rows[asked], future.slot[asked] - past.slot] = future.count[asked]
-        return expected
+        if len(self._workload.edges) > 1:
+            future = future.take(future.edge == past.edge)
+        return future.table(past.key, past.slot, past.slot + horizon, edges=1)[0, :-1]

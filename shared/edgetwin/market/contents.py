@@ -1,5 +1,6 @@
 """Contents and the requests for them, as columns."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -97,5 +98,31 @@ class Requests:
         """The rows of slots start <= slot < stop."""
         return self.take(slice(*self.slot.searchsorted((start, stop))))
 
+    def table(self, keys: Ints, start: int, stop: int, edges: int) -> Floats:
+        """The counts as [edge, content, slot], for rows that are all in start <= slot < stop.
+
+        There is a content for each of the distinct `keys`, and a last one for all the others.
+        """
+        shape = edges, len(keys) + 1, stop - start
+        rows = _positions(keys, self.key)
+        if edges > 1:
+            rows += self.edge * shape[1]
+        cells = np.bincount(rows * shape[2] + (self.slot - start), self.count, math.prod(shape))
+        return cells.astype(np.float64, copy=False).reshape(shape)
+
     def __len__(self) -> int:
         return len(self.slot)
+
+
+def _positions(keys: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` is in `keys`, or len(keys) if it is not there."""
+    if not len(keys) or not len(wanted):
+        return np.zeros_like(wanted)
+    below, above = int(wanted.min()), int(wanted.max())
+    if above - below <= 8 * len(wanted):  # close keys: a lookup is much faster than a search
+        lookup = np.full(above - below + 3, len(keys))  # the two ends take the keys not wanted
+        lookup.put(keys - (below - 1), np.arange(len(keys)), mode="clip")
+        return lookup[wanted - (below - 1)]
+    order = keys.argsort(kind="stable")
+    rows = order.take(keys[order].searchsorted(wanted), mode="clip")
+    return np.where(keys[rows] == wanted, rows, len(keys))

@@ -38,6 +38,10 @@ class Demand:
     def _row_of(self) -> dict[str, int]:
         return dict(zip(self.contents.id.tolist(), range(len(self.contents)), strict=True))
 
+    @cached_property
+    def _fees(self) -> dict[tuple[float, ...], Floats]:
+        return {}
+
     def __contains__(self, content_id: str) -> bool:
         return content_id in self._row_of
 
@@ -61,21 +65,28 @@ class Demand:
         for column in contents.columns:
             column.setflags(write=False)
 
+        if span > memory:  # only the site's totals go that far back
+            whole = requests.table(contents.key[:0], self.slot, stop, edges)
+            recent = requests.between(stop - memory, stop).table(
+                contents.key, stop - memory, stop, edges
+            )
+        else:
+            whole = recent = requests.table(contents.key, self.slot, stop, edges)
+        older = max(memory - span, 0)
         counts = np.zeros((edges, len(contents), memory))
-        counts[:, : len(kept), : max(memory - span, 0)] = self.counts[:, kept, span:]
-        back = requests.slot - stop  # negative: a column counted from the end
-        if len(contents):
-            rows = contents.key.searchsorted(requests.key)
-            known = contents.key.take(rows, mode="clip") == requests.key
-            known = (known & (back >= -memory) if span > memory else known).nonzero()[0]
-            counts[requests.edge[known], rows[known], back[known]] = requests.count[known]
-
-        totals = np.bincount(requests.edge * span + back + span, requests.count, edges * span)
-        site = np.concatenate([self.site, totals.reshape(edges, span)], axis=1)[:, -SITE_SLOTS:]
-        return Demand(stop, contents, frozen(counts), frozen(site.astype(np.float64, copy=False)))
+        counts[:, : len(kept), :older] = self.counts[:, kept, span:]
+        counts[:, :, older:] = recent[:, :-1]
+        totals = np.ones(whole.shape[1]) @ whole  # much faster than a sum over that axis
+        site = np.concatenate([self.site, totals], axis=1)[:, -SITE_SLOTS:]
+        return Demand(stop, contents, frozen(counts), frozen(site))
 
     def fees(self, rows: Ints, start: int, parameters: Parameters) -> Floats:
         """The fees of `rows` in the period from `start`, from the demand at every edge."""
-        end = self.counts.shape[2] - (self.slot - start)
-        before = self.counts[:, rows, end - parameters.period : end].sum(axis=0)
-        return rules.period_fees(self.contents.born[rows], before, start, parameters)
+        # Every edge's view and the market ask, and each answer needs the demand at all edges.
+        terms = start, parameters.period, parameters.max_fee, parameters.aoi_weight
+        if terms not in self._fees:
+            end = self.counts.shape[2] - (self.slot - start)
+            counts = self.counts[:, :, end - parameters.period : end]
+            before = counts[0] if len(counts) == 1 else counts.sum(axis=0)
+            self._fees[terms] = rules.period_fees(self.contents.born, before, start, parameters)
+        return self._fees[terms][rows]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from operator import add, attrgetter
 
 from edgetwin.market import rules
 from edgetwin.market.contents import Content
@@ -25,7 +26,7 @@ class Totals:
     caching: float = 0.0
 
     def __add__(self, other: "Totals") -> "Totals":
-        return Totals(*[getattr(self, name) + getattr(other, name) for name in _NAMES])
+        return Totals(*map(add, _PARTS(self), _PARTS(other)))
 
     @property
     def utility(self) -> float:
@@ -48,7 +49,7 @@ class Totals:
         return {name: getattr(self, name) for name in _REPORTED}
 
 
-_NAMES = [item.name for item in fields(Totals)]
+_PARTS = attrgetter(*(item.name for item in fields(Totals)))
 _REPORTED = (
     *("utility", "requests", "hits", "hit_rate", "average_aoi", "occupancy"),
     *("fees", "savings", "purchases", "caching", "bought", "peer_hits"),

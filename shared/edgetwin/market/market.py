@@ -1,6 +1,8 @@
 """The physical world, moved on a span of slots at a time."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -56,46 +58,48 @@ class Market:
             self._ended(index, edge.expire(start))
             for content_id, stay in edge.held.items():
                 anywhere[content_id] = max(stay.released, anywhere.get(content_id, 0))
-        self.demand = self.demand.advanced(stop, births, requests, anywhere, parameters.freshness)
-
+        before = self.demand
+        self.demand = before.advanced(stop, births, requests, anywhere, parameters.freshness)
+        if anywhere:
+            self._sell(before, anywhere)
+        totals = self.demand.site[:, start - stop :].sum(axis=1).tolist()
         for index, edge in enumerate(self.edges):
-            edge.ledger.book_requests(int(self.demand.site[index, start - stop :].sum()))
-            here = edge.holds()
-            self._sell(index, start, here)
-            if parameters.cooperate:
-                self._sell(index, start, anywhere, after=here)
+            edge.ledger.book_requests(int(totals[index]))
             edge.charge(start, stop)
             # What is held in the last slot stays until a plan for `stop` has had its say.
             self._ended(index, edge.expire(stop - 1))
         if stop % parameters.period:
             return None
-        return sum([edge.ledger.close_period() for edge in self.edges], Totals())
+        return reduce(add, [edge.ledger.close_period() for edge in self.edges])
 
-    def _sell(
-        self, index: int, start: int, until: dict[str, int], after: dict[str, int] | None = None
-    ) -> None:
-        """Book an edge's hits. With `after`, its own holds, they are those that peers served."""
-        if not until:
-            return
-        demand, parameters = self.demand, self.parameters
-        rows = demand.rows(until)
-        slots = np.arange(start, demand.slot)
-        served = slots < np.array(list(until.values()))[:, None]
-        if after is not None:
-            served &= slots >= np.array([after.get(content_id, 0) for content_id in until])[:, None]
-        hits = demand.counts[index, rows, start - demand.slot :] * served
-        aoi = rules.delivered_aoi(demand.contents.born[rows, None], slots)
-        sales = zip(
-            demand.fees(rows, parameters.period_start(start), parameters).tolist(),
-            demand.contents.size[rows].tolist(),
-            hits.sum(axis=1).tolist(),
-            (hits * aoi).sum(axis=1).tolist(),
-            strict=True,
-        )
-        ledger = self.edges[index].ledger
-        for fee, size, count, aoi_sum in sales:
-            if count:
-                ledger.book_sales(fee, size, int(count), int(aoi_sum), from_peer=after is not None)
+    def _sell(self, before: Demand, anywhere: dict[str, int]) -> None:
+        """Book the hits since `before` on the contents that were held `anywhere`."""
+        parameters, start = self.parameters, before.slot
+        rows = before.rows(anywhere)
+        fees = before.fees(rows, parameters.period_start(start), parameters).tolist()
+        sizes, slots = before.contents.size[rows].tolist(), np.arange(start, self.demand.slot)
+        aoi = rules.delivered_aoi(before.contents.born[rows, None], slots)
+        rows = self.demand.contents.key.searchsorted(before.contents.key[rows])
+        requests = self.demand.counts[:, rows, -len(slots) :]  # [edge, content, slot]
+
+        column = {content_id: place for place, content_id in enumerate(anywhere)}
+        until = np.zeros((len(self.edges), len(rows), 1), dtype=np.int64)
+        for index, edge in enumerate(self.edges):
+            for content_id, stay in edge.held.items():
+                until[index, column[content_id], 0] = stay.released
+        held = slots < until
+        ways = [(False, held)]
+        if parameters.cooperate:
+            ways.append((True, held.any(axis=0) & ~held))
+        for from_peer, served in ways:
+            hits = requests * served
+            counts = hits.sum(axis=2)
+            sold = counts.nonzero()
+            columns = *sold, counts[sold], (hits * aoi).sum(axis=2)[sold]
+            for index, row, count, aoi_sum in zip(*(c.tolist() for c in columns), strict=True):
+                self.edges[index].ledger.book_sales(
+                    fees[row], sizes[row], int(count), int(aoi_sum), from_peer=from_peer
+                )
 
     def close(self) -> None:
         """End the run: release everything."""

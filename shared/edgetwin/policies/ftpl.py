@@ -4,7 +4,8 @@ A content's score is a start value, uniform below `max_fee`, plus the utility of
 once and held it from its birth to the end of the last period.
 """
 
-from hashlib import blake2b
+from itertools import repeat
+from zlib import crc32
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from edgetwin.market.plan import Plan
 from edgetwin.mirror.roles import Policy
 from edgetwin.mirror.view import View
 from edgetwin.policies.ranking import hold_best
+
+# The shifts and factors of SplitMix64.
+_MIX = np.array([(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)], dtype=np.uint64)
 
 
 class Ftpl(Policy):
@@ -26,7 +30,7 @@ class Ftpl(Policy):
     def plan(self, view: View) -> Plan:
         parameters, ids = view.parameters, view.id.tolist()
         period = parameters.period
-        scores = np.array([self._scores.get(content_id, np.nan) for content_id in ids])
+        scores = np.fromiter(map(self._scores.get, ids, repeat(np.nan)), np.float64, len(ids))
         new = np.isnan(scores)
         scores[new] = parameters.max_fee * _draws(view.id[new].tolist(), view.seed)
         scores[new] -= rules.purchase_cost(view.price[new], view.size[new], parameters)
@@ -46,9 +50,11 @@ class Ftpl(Policy):
 
 def _draws(ids: list[str], seed: int) -> Floats:
     """Uniform in [0, 1), and the same for an id in every process."""
-    texts = (f"{seed} {content_id}".encode(errors="surrogatepass") for content_id in ids)
-    digests = b"".join([blake2b(text, digest_size=4).digest() for text in texts])
-    return np.frombuffer(digests, dtype="<u4").astype(np.float64) / 2**32
+    texts = [content_id.encode("utf-8", "surrogatepass") for content_id in ids]
+    bits = np.fromiter(map(crc32, texts), np.uint64, len(ids)) + np.uint64(seed % 2**32 << 32)
+    for shift, factor in _MIX:  # similar ids have related checksums, which this scatters
+        bits = (bits ^ bits >> shift) * factor
+    return (bits >> np.uint64(11)).astype(np.float64) / 2**53
 
 
 def _earned(view: View, start: int) -> Floats:
@@ -56,6 +62,6 @@ def _earned(view: View, start: int) -> Floats:
     parameters, back = view.parameters, view.slot - start
     requests = view.history(back)[:, : parameters.period].sum(axis=1)
     per_hit = view.period_fee(start) + rules.hit_saving(view.size, parameters)
-    alive = np.clip(view.age - back + parameters.period, 0, parameters.period)
+    alive = parameters.period - np.minimum(np.maximum(back - view.age, 0), parameters.period)
     earned: Floats = requests * per_hit - alive * rules.holding_cost(view.size, parameters)
     return earned

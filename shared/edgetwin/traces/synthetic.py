@@ -13,7 +13,7 @@ _LIFE = 80  # slots in which a content can be requested
 # Slots of births that share one seed. Any process can derive any block without the others, and
 # since a block is as long as a life, a slot's requests come from its own block and the one before.
 _BLOCK = _LIFE
-_KEYS_PER_BLOCK = 10_000
+_KEYS_PER_BLOCK = 1_500  # a block has 800 births, give or take 30
 
 
 class Synthetic:

@@ -1,50 +1,66 @@
 """The knapsack by a table over capacity, which is fastest while that table is small."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-import numba
 import numpy as np
 
-from edgetwin.arrays import Floats, Ints
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
-
-
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:  # nowhere to write a cache, as in a read-only container
-        return cast(_Function, numba.njit(nogil=True)(function))
+from edgetwin.arrays import Bools, Floats, Ints
+from edgetwin.compiled import compiled
 
 
-@_compiled
+@compiled
 def pack_by_table(values: Floats, sizes: Ints, capacity: int) -> Ints:
-    """The best rows, ascending. Takes a byte for each item and unit of capacity."""
+    """The best rows, ascending. Takes up to a byte for each item and unit of capacity."""
     count = len(values)
-    taken = np.empty((count, capacity + 1), dtype=np.bool_)
-    best, following = np.empty(capacity + 1), np.empty(capacity + 1)
+    # Halve towards the value per size unit above which everything fits.
+    low = rate = 0.0
+    for item in range(count):
+        if sizes[item] <= capacity:
+            rate = max(rate, values[item] / sizes[item])
+    for _ in range(14):
+        middle, used = (low + rate) / 2, 0
+        for item in range(count):
+            used += sizes[item] * (values[item] > middle * sizes[item] and sizes[item] <= capacity)
+        low, rate = (low, middle) if used <= capacity else (middle, rate)
+    # Those items bound the optimum from below, and with the room left at that rate from above.
+    # An item whose gain at that rate, or loss, exceeds the difference is settled.
+    room = capacity
+    for item in range(count):
+        room -= sizes[item] * (values[item] > rate * sizes[item] and sizes[item] <= capacity)
+    doubt = rate * (room + 1e-6 * capacity)
+
+    chosen, undecided = np.empty(count, dtype=np.bool_), np.empty(count, dtype=np.int64)
+    room, left = capacity, 0
+    for item in range(count):
+        gain = values[item] - rate * sizes[item]
+        eligible = values[item] > 0 and sizes[item] <= capacity
+        chosen[item] = eligible and gain > doubt
+        if chosen[item]:
+            room -= sizes[item]
+        elif eligible and gain >= -doubt:
+            undecided[left] = item
+            left += 1
+    _choose(values, sizes, room, undecided[:left], chosen)
+
+    taken = 0
+    for item in range(count):
+        undecided[taken] = item
+        taken += chosen[item]
+    return undecided[:taken]
+
+
+@compiled
+def _choose(values: Floats, sizes: Ints, capacity: int, items: Ints, chosen: Bools) -> None:
+    """Mark the best of `items` in `chosen`."""
+    taken = np.empty((len(items), capacity + 1), dtype=np.bool_)
+    best = np.empty(capacity + 1)
     for room in range(capacity + 1):
         best[room] = 0.0
-    for item in range(count):
-        value, size = values[item], sizes[item]
-        if not (value > 0 and size <= capacity):
-            continue
-        for room in range(size):
-            following[room] = best[room]
-        # Slices that start at zero let the compiler turn this loop into vector instructions.
-        without, result, marks = best[size:], following[size:], taken[item, size:]
-        for room in range(capacity + 1 - size):
-            with_item, left_out = best[room] + value, without[room]
-            marks[room] = with_item > left_out
-            result[room] = max(with_item, left_out)
-        best, following = following, best
-
-    rows = np.empty(count, dtype=np.int64)
-    first = count
-    for item in range(count - 1, -1, -1):
-        if values[item] > 0 and sizes[item] <= capacity and taken[item, capacity]:
-            first -= 1
-            rows[first] = item
-            capacity -= sizes[item]
-    return rows[first:]
+    for index in range(len(items)):
+        value, size = values[items[index]], sizes[items[index]]
+        for room in range(capacity, size - 1, -1):
+            with_item = best[room - size] + value
+            taken[index, room] = with_item > best[room]
+            best[room] = max(with_item, best[room])
+    for index in range(len(items) - 1, -1, -1):
+        if sizes[items[index]] <= capacity and taken[index, capacity]:
+            chosen[items[index]] = True
+            capacity -= sizes[items[index]]
