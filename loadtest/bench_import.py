@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 START, SLOT_SECONDS, SLOTS, CONTENTS = 1_700_000_100, 900, 1_000, 50_000
 
-# name: (ids are URLs, times are ISO 8601)
-SPELLINGS = {"numeric ids": (False, False), "URLs": (True, False), "URLs, ISO times": (True, True)}
+# "scattered" is the worst case: unsorted, and nearly every row is a pair of its own.
+KINDS = ("numeric ids", "URLs", "URLs, ISO times", "scattered")
 
 POLARS = f"""
 import sys, polars as pl
@@ -36,7 +36,7 @@ class Run(NamedTuple):
     output: str
 
 
-def write_events(path: Path, rows: int, spelling: str, repeats: int = 1) -> None:
+def write_events(path: Path, rows: int, kind: str, repeats: int = 1) -> None:
     """A news site's log: heavy-tailed popularity, and demand that fades with age.
 
     `repeats` writes each row that often, which adds rows and no (slot, content) pairs.
@@ -54,10 +54,14 @@ def write_events(path: Path, rows: int, spelling: str, repeats: int = 1) -> None
     events = pl.DataFrame(
         {"time": START + seconds.astype(np.int64), "id": content, "size": size[content]}
     ).sort("time", pl.int_range(rows).shuffle(0))
-    urls, iso = SPELLINGS[spelling]
-    if urls:
+    if kind == "scattered":
+        content = rng.integers(CONTENTS, size=rows)
+        events = events.with_columns(
+            time=START + rng.integers(span, size=rows), id=content, size=size[content]
+        )
+    if "URLs" in kind:
         events = events.with_columns(id=pl.format("/news/story-{}.html", "id"))
-    if iso:
+    if "ISO" in kind:
         events = events.with_columns(pl.from_epoch("time").dt.strftime("%Y-%m-%dT%H:%M:%SZ"))
     with path.open("wb") as file:
         for repeat in range(repeats):
@@ -77,12 +81,12 @@ def measure(*arguments: object) -> Run:
     return Run(time.perf_counter() - started, kilobytes / 1024, output)
 
 
-def compare(folder: Path, rounds: int, rows: int, spelling: str, repeats: int = 1) -> list[Run]:
+def compare(folder: Path, rounds: int, rows: int, kind: str, repeats: int = 1) -> list[Run]:
     """The best import and the best run of Polars on one file."""
     log, out = folder / "events.csv", folder / "trace"
     # A child's peak memory starts from its parent's, so this process has to stay small.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(write_events, log, rows, spelling, repeats).result()
+        pool.submit(write_events, log, rows, kind, repeats).result()
     ours, theirs = [], []
     for _ in range(rounds):
         shutil.rmtree(out, ignore_errors=True)
@@ -96,14 +100,14 @@ def compare(folder: Path, rounds: int, rows: int, spelling: str, repeats: int = 
         raise SystemExit(f"the import found {pairs} pairs, and Polars {theirs[0].output}")
     best = [min(ours), min(theirs)]
     cells = "".join(f"{run.seconds:>10.2f}{run.megabytes:>7.0f}" for run in best)
-    print(f"{spelling:<17}{rows * repeats:>12,}{pairs:>11,}{cells}", flush=True)
+    print(f"{kind:<17}{rows * repeats:>12,}{pairs:>11,}{cells}", flush=True)
     return best
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     arguments = parser.parse_args()
     rows, rounds = arguments.rows, arguments.rounds
     print(
@@ -112,12 +116,12 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        full = {spelling: compare(folder, rounds, rows, spelling) for spelling in SPELLINGS}
+        full = {kind: compare(folder, rounds, rows, kind) for kind in KINDS}
         tenth, _ = compare(folder, rounds, rows // 10, "URLs")
         repeated, _ = compare(folder, rounds, rows // 10, "URLs", repeats=10)
     checks = [
-        (f"time over Polars's, {spelling}", ours.seconds / theirs.seconds, 2)
-        for spelling, (ours, theirs) in full.items()
+        (f"time over Polars's, {kind}", ours.seconds / theirs.seconds, 2)
+        for kind, (ours, theirs) in full.items()
     ]
     checks.append(("time for ten times the rows", full["URLs"][0].seconds / tenth.seconds, 12))
     checks.append(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgetwin.market.parameters import Parameters
+from edgetwin.traces.profile import content_rows, request_totals
 from edgetwin.traces.trace import Trace
 
 _LONG_GAP = 10_000  # slots
@@ -11,8 +12,7 @@ _LONG_GAP = 10_000  # slots
 def caveats(trace: Trace, parameters: Parameters) -> list[str]:
     """One sentence for each thing that would make a result on `trace` puzzling."""
     contents, log = trace.contents, trace.log
-    rows = contents.key.searchsorted(log.key)
-    totals = np.bincount(rows, log.count, len(contents))
+    totals = request_totals(trace)
     if not totals.any():
         return ["The trace has no requests, so every result is zero."]
     notes = []
@@ -25,9 +25,10 @@ def caveats(trace: Trace, parameters: Parameters) -> list[str]:
             f"{contents.size.max():,}) and are never bought. --set capacity=N changes that."
         )
 
-    gaps = np.diff(log.slot, prepend=0)
+    slots = log.slot[np.append(True, log.slot[1:] != log.slot[:-1])]
+    gaps = np.diff(slots, prepend=0)
     if (gap := int(gaps.max())) > max(_LONG_GAP, 0.9 * trace.slots):
-        stop = int(log.slot[gaps.argmax()])
+        stop = int(slots[gaps.argmax()])
         notes.append(
             f"Nothing is requested from slot {stop - gap:,} until slot {stop:,}, which is most of "
             "the trace. A wrong timestamp is the usual cause; --from-slot and --slots choose "
@@ -37,12 +38,14 @@ def caveats(trace: Trace, parameters: Parameters) -> list[str]:
     every = parameters.purchase_every
     first_chance = (contents.born // every + 1) * every
     purchasable = first_chance - contents.born <= parameters.freshness
+    last = np.full(len(contents), -1)
+    np.maximum.at(last, content_rows(trace, log.key), log.slot)
     if totals.max() == 1:
         notes.append(
             "No content is requested twice. A cache earns from repeated requests, so expect a "
             "utility of zero, or a loss where a policy buys anyway."
         )
-    elif not (purchasable[rows] & (log.slot >= first_chance[rows])).any():
+    elif not (purchasable & (last >= first_chance)).any():
         notes.append(
             "No request can be a hit: each comes before its content can be bought, at the first "
             f"multiple of {every} slots after its birth and at an age of at most "

@@ -28,7 +28,7 @@ from edgetwin.traces.tables import (
     read_rows,
 )
 from edgetwin.traces.trace import Trace, edge_names
-from edgetwin.traces.writing import trace_files, trace_zip
+from edgetwin.traces.writing import trace_files, trace_pieces, trace_zip
 
 __all__ = ["read_trace", "trace_files", "trace_zip", "write_trace"]
 
@@ -38,8 +38,9 @@ _Files = Mapping[str, Callable[[], IO[bytes]]]  # name: what opens it
 def write_trace(trace: Trace, folder: str | Path) -> None:
     """Write `trace` into a new or empty folder: all of it, or nothing."""
     with new_folder(Path(folder)) as scratch:
-        for name, data in trace_files(trace).items():
-            (scratch / name).write_bytes(data)
+        for name, pieces in trace_pieces(trace).items():
+            with (scratch / name).open("wb") as file:
+                file.writelines(pieces)
 
 
 def read_trace(folder: str | Path) -> Trace:

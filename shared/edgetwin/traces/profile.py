@@ -4,9 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from edgetwin.arrays import Floats
+from edgetwin.arrays import Floats, Ints
 from edgetwin.market.parameters import Parameters
 from edgetwin.traces.trace import Trace
+
+
+def content_rows(trace: Trace, keys: Ints) -> Ints:
+    """Where `keys` are among the contents. In a trace that was read, a key is its own row."""
+    own = trace.contents.key
+    return keys if len(own) and own[-1] == len(own) - 1 else own.searchsorted(keys)
+
+
+def request_totals(trace: Trace) -> Ints:
+    """[content]: all its requests."""
+    totals = np.zeros(len(trace.contents), np.int64)
+    np.add.at(totals, content_rows(trace, trace.log.key), trace.log.count)
+    return totals
 
 
 def headline(trace: Trace) -> dict[str, Any]:
@@ -22,14 +35,14 @@ def headline(trace: Trace) -> dict[str, Any]:
 
 def demand_by_age(trace: Trace) -> Floats:
     """[age]: the requests made at each age in slots."""
-    age = trace.log.slot - trace.contents.born[trace.log.key]
+    age = trace.log.slot - trace.contents.born[content_rows(trace, trace.log.key)]
     return np.bincount(age, trace.log.count, 1).astype(np.float64)
 
 
 def profile(trace: Trace, parameters: Parameters) -> dict[str, Any]:
     """How demand is spread over contents and ages. Shares are of all requests."""
-    contents, log = trace.contents, trace.log
-    totals = np.sort(np.bincount(log.key, log.count, len(contents)))[::-1]
+    contents = trace.contents
+    totals = np.sort(request_totals(trace))[::-1]
     requests = max(float(totals.sum()), 1)
     by_age = demand_by_age(trace)
     return {

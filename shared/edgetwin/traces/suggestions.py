@@ -6,6 +6,7 @@ import numpy as np
 
 from edgetwin.arrays import Ints
 from edgetwin.market.parameters import Parameters
+from edgetwin.traces.profile import request_totals
 from edgetwin.traces.trace import Trace
 
 # In ms. Each divides the next, so counts by a shorter slot add up to counts by a longer one.
@@ -21,17 +22,17 @@ def suggest_slot(
 ) -> int:
     """The length in ms at which half of the repeat requests come within a period of birth.
 
-    The arrays describe requests, by ascending slot of length `slot_ms`.
+    The arrays describe requests, in slots of length `slot_ms`.
     """
-    span = int(slot[-1] - slot[0]) + 1
+    span = int(slot.max() - slot.min()) + 1
     ideal = span / (_PERIODS * period)
     if (total := int(count.sum())) > contents:
         coarse = span // 100_000 + 1  # bounds the histogram's length
-        reached = np.bincount(age.clip(0, span) // coarse, count).cumsum()
+        reached = np.bincount(age // coarse if coarse > 1 else age, count).cumsum()
         median = int(reached.searchsorted((total + contents) / 2)) * coarse
         ideal = min(ideal, max(median, 0.5) / period)
-    steps = np.diff(slot)
-    step = int(np.gcd.reduce(steps[steps > 0], initial=0))  # counts by the hour have no minutes
+    slots = slot[np.append(True, slot[1:] != slot[:-1])]
+    step = int(np.gcd.reduce(slots - slots[0]))  # counts by the hour have no minutes
     least = max(span / MAX_SUGGESTED_SLOTS, step if step > 1 else 0) * slot_ms
     allowed = [length for length in SLOT_LENGTHS if length >= least] or [SLOT_LENGTHS[-1]]
     return min(allowed, key=lambda length: abs(math.log(length / (ideal * slot_ms))))
@@ -39,7 +40,7 @@ def suggest_slot(
 
 def suggest_capacity(trace: Trace, parameters: Parameters) -> int:
     """Room for a twentieth of what is purchasable and requested again, and for a few contents."""
-    totals = np.bincount(trace.log.key, trace.log.count, len(trace.contents))
+    totals = request_totals(trace)
     sizes = trace.contents.size[totals > 1] if (totals > 1).any() else trace.contents.size
     if not len(sizes):
         return parameters.capacity

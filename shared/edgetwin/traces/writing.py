@@ -2,17 +2,21 @@
 
 import io
 import zipfile
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
 from edgetwin.files import FORMULA
 from edgetwin.traces.description import description_of
+from edgetwin.traces.profile import content_rows
 from edgetwin.traces.trace import Trace, edge_names
 
+_STEP = 250_000  # rows of requests
 
-def trace_files(trace: Trace) -> dict[str, bytes]:
-    """The files of a trace folder, by name. Requests for forgotten contents are left out."""
-    contents, log = trace.contents, trace.log
+
+def trace_pieces(trace: Trace) -> dict[str, Iterable[bytes]]:
+    """The files of a trace folder by name, each in pieces."""
+    contents = trace.contents
     ids = _cells(contents.id.tolist())
     whole = bool((contents.price % 1 == 0).all())
     catalogue = {
@@ -23,21 +27,16 @@ def trace_files(trace: Trace) -> dict[str, bytes]:
     }
     if trace.providers is not None:
         catalogue["provider"] = _cells(trace.providers.tolist())
-    if len(log) and log.key.min() < 0:
-        log = log.take(log.key >= 0)
-    dense = len(contents) and contents.key[-1] == len(contents) - 1
-    requests = {
-        "slot": pl.Series(log.slot),
-        "id": ids.gather(log.key if dense else contents.key.searchsorted(log.key)),
-        "count": pl.Series(log.count),
-    }
-    if trace.edges != edge_names(1):
-        requests["edge"] = _cells(list(trace.edges)).gather(log.edge)
     return {
-        "contents.csv": _csv(catalogue),
-        "requests.csv": _csv(requests),
-        "trace.toml": description_of(trace),
+        "contents.csv": [_csv(catalogue, header=True)],
+        "requests.csv": _requests(trace, ids),
+        "trace.toml": [description_of(trace)],
     }
+
+
+def trace_files(trace: Trace) -> dict[str, bytes]:
+    """The files of a trace folder, by name. Requests for forgotten contents are left out."""
+    return {name: b"".join(pieces) for name, pieces in trace_pieces(trace).items()}
 
 
 def trace_zip(trace: Trace) -> bytes:
@@ -49,11 +48,27 @@ def trace_zip(trace: Trace) -> bytes:
     return buffer.getvalue()
 
 
+def _requests(trace: Trace, ids: pl.Series) -> Iterator[bytes]:
+    edges = _cells(list(trace.edges))
+    for start in range(0, max(len(trace.log), 1), _STEP):
+        log = trace.log.take(slice(start, start + _STEP))
+        if (log.key < 0).any():
+            log = log.take(log.key >= 0)
+        columns = {
+            "slot": pl.Series(log.slot),
+            "id": ids.gather(content_rows(trace, log.key)),
+            "count": pl.Series(log.count),
+        }
+        if trace.edges != edge_names(1):
+            columns["edge"] = edges.gather(log.edge)
+        yield _csv(columns, header=not start)
+
+
 def _cells(texts: list[str]) -> pl.Series:
     return pl.Series(texts, dtype=pl.String).str.replace(f"^({FORMULA})", "'${1}")
 
 
-def _csv(columns: dict[str, pl.Series]) -> bytes:
+def _csv(columns: dict[str, pl.Series], header: bool) -> bytes:
     buffer = io.BytesIO()
-    pl.DataFrame(columns).write_csv(buffer)
+    pl.DataFrame(columns).write_csv(buffer, include_header=header)
     return buffer.getvalue()

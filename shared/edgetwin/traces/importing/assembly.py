@@ -62,7 +62,7 @@ def after_birth(cells: Cells, contents: pl.DataFrame, summary: Summary) -> Cells
         cells.slot < contents["born"].fill_null(np.iinfo(np.int64).min).to_numpy()[cells.content]
     )
     if early.any():
-        example = f"the first is for {quoted(contents['id'][int(cells.content[early.argmax()])])}"
+        example = f"such as for {quoted(contents['id'][int(cells.content[early.argmax()])])}"
         summary.skip(
             "before the catalogue's birth of the content", int(cells.rows[early].sum()), example
         )
@@ -85,8 +85,8 @@ def born_from_zero(
     cells: Cells, contents: pl.DataFrame, tally: Tally, numbered: bool, summary: Summary
 ) -> tuple[pl.DataFrame, int]:
     """The requested contents by id, with births counted from the first slot; and that slot."""
-    first = first_slots(cells)
-    requested = np.flatnonzero(first <= cells.slot[-1])
+    first, last = first_slots(cells), int(cells.slot.max())
+    requested = np.flatnonzero(first <= last)
     contents = contents[requested]
     if unknown := contents["born"].null_count():
         which = (
@@ -96,14 +96,14 @@ def born_from_zero(
         )
         summary.assumptions.append(f"{which} born at its first request (--catalogue).")
     born = contents["born"].fill_null(pl.Series(first[requested])).to_numpy()
-    zero = max(int(born.min()), int(cells.slot[0]) - MAX_LEAD)
+    zero = max(int(born.min()), int(first.min()) - MAX_LEAD)
     zero = min(zero, 0) if numbered else zero
     if ancient := int((born < zero).sum()):
         summary.assumptions.append(
             f"{ancient:,} contents are born over {MAX_LEAD:,} slots before the first request. "
             "The trace starts that long before it, with their births."
         )
-    if (span := int(cells.slot[-1]) - zero + 1) > MAX_SLOTS:
+    if (span := last - zero + 1) > MAX_SLOTS:
         (start, _), (stop, _) = tally.extremes
         raise InputError(
             f"{time_text(start)} to {time_text(stop)} makes {span:,} slots of "
@@ -123,7 +123,8 @@ def keyed(
     edges = ordered_edges(names)
     edge = np.array([edges.index(name) for name in names])
     columns, counts = summed(
-        [cells.slot - zero, key[cells.content], edge[cells.edge]], [cells.count]
+        [cells.slot - zero, key[cells.content], edge[cells.edge] if len(edges) > 1 else cells.edge],
+        [cells.count],
     )
     facts = (contents[name].to_numpy() for name in ("id", "born", "size", "price"))
     return Contents(np.arange(len(contents)), *facts), Requests(*columns, *counts), edges

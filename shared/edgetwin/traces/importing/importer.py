@@ -159,7 +159,7 @@ def _require_some(cells: Cells | None, summary: Summary) -> Cells:
 
 def _choose_slot(cells: Cells, tally: Tally, job: Import, summary: Summary) -> Cells:
     first = assembly.first_slots(cells)
-    contents = int((first <= cells.slot[-1]).sum())
+    contents = int((first <= cells.slot.max()).sum())
     age = cells.slot - first[cells.content]
     length = suggest_slot(cells.slot, age, cells.count, contents, tally.slot_ms, job.period)
     summary.suggested_slot_ms = length
@@ -167,7 +167,7 @@ def _choose_slot(cells: Cells, tally: Tally, job: Import, summary: Summary) -> C
         return cells
     summary.suggested_slot_ms = length = max(length, tally.slot_ms)
     summary.assumptions.append(f"A slot lasts {duration_text(length)} (--slot).")
-    cells = Cells.merged([cells], length // tally.slot_ms)
+    cells = cells.longer_slots(length // tally.slot_ms)
     tally.slot_ms = length
     return cells
 

@@ -14,6 +14,9 @@ _HANDFUL = 3
 
 def without_strays(cells: Cells, tally: Tally, summary: Summary) -> Cells:
     """Skip a few rows that lie apart from the others. Refuse to choose between large groups."""
+    if tally.extremes[-1][0] - tally.extremes[0][0] < _YEAR_MS:
+        return cells
+    cells = cells.merged()
     gaps = np.diff(cells.slot)
     breaks = np.flatnonzero(gaps > max(_YEAR_MS // tally.slot_ms, 2))
     starts = np.concatenate([[0], breaks + 1])

@@ -1,6 +1,6 @@
 """Counts requests by slot, content and edge, so that no row has to be kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -24,16 +24,27 @@ class Cells:
     content: Ints
     edge: Ints
     count: Ints
-    rows: Ints
+    rows: Ints  # the same array as `count`, if each row was one request
 
     @staticmethod
-    def merged(parts: list["Cells"], slots_in_one: int = 1) -> "Cells":
-        """One row for each cell, by ascending slot."""
-        slot, content, edge, count, rows = map(
-            np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)
+    def joined(parts: list["Cells"]) -> "Cells":
+        """The rows of all parts. A cell may then have several, and they are in no order."""
+        slot, content, edge, count = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("slot", "content", "edge", "count")
         )
-        keys, sums = summed([slot // slots_in_one, content, edge], [count, rows])
-        return Cells(*keys, *sums)
+        if all(part.rows is part.count for part in parts):
+            return Cells(slot, content, edge, count, count)
+        return Cells(slot, content, edge, count, np.concatenate([part.rows for part in parts]))
+
+    def merged(self) -> "Cells":
+        """One row for each cell, by ascending slot."""
+        weights = [self.count] if self.rows is self.count else [self.count, self.rows]
+        (slot, content, edge), sums = summed([self.slot, self.content, self.edge], weights)
+        return Cells(slot, content, edge, sums[0], sums[-1])
+
+    def longer_slots(self, factor: int) -> "Cells":
+        return replace(self, slot=self.slot // factor) if factor > 1 else self
 
     def take(self, chosen: Bools) -> "Cells":
         return self if chosen.all() else Cells(*(column[chosen] for column in vars(self).values()))
@@ -101,7 +112,9 @@ class Tally:
         self._keep_small()
 
     def cells(self) -> Cells | None:
-        return Cells.merged(self._parts) if self._parts else None
+        """All that was counted. The tally gives it up, to free its memory."""
+        parts, self._parts = self._parts, []
+        return Cells.joined(parts) if parts else None
 
     def _note_amounts(self, content: Ints, rows: pl.DataFrame) -> None:
         if (needed := int(content.max()) + 1) > len(self.largest):
@@ -124,7 +137,7 @@ class Tally:
                 if len(self._slots) > MAX_SUGGESTED_SLOTS:
                     self._slots = np.unique(self._slots // (longer // self.slot_ms))
                     self.slot_ms = longer
-        # Merging only once the cells have trebled keeps the total work linear.
+        # Merging only once the cells have quadrupled keeps the total work linear.
         sizes = [len(part.slot) for part in self._parts]
-        if self.slot_ms > before or sum(sizes) > max(3 * sizes[0], _MERGE_FROM):
-            self._parts = [Cells.merged(self._parts, self.slot_ms // before)]
+        if self.slot_ms > before or sum(sizes) > max(4 * sizes[0], _MERGE_FROM):
+            self._parts = [Cells.joined(self._parts).longer_slots(self.slot_ms // before).merged()]
