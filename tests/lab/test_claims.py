@@ -52,7 +52,7 @@ def verdicts(change=lambda cell, figures: figures):
 
 def test_every_claim_holds_in_a_world_that_does_as_the_paper_says():
     found = verdicts()
-    assert len(found) == 27
+    assert len(found) == 29
     assert [claim for claim, verdict in found.items() if verdict is not Verdict.HOLDS] == []
 
 
@@ -62,7 +62,7 @@ def test_every_claim_holds_in_a_world_that_does_as_the_paper_says():
         ({"policy": "dt-oca-pp"}, "occupancy", 0.99, "DT-OCA-PP occupies"),
         ({"policy": "dt-oca", "demand": 1}, "utility", 0.9, "DT-OCA earns almost"),
         ({"policy": "ftpl"}, "utility", 3, "DT-OCA earns more"),
-        ({"forecaster": "lstm"}, "hit_rate", 1.2, "The Transformer beats"),
+        ({"forecaster": "lstm"}, "hit_rate", 1.2, "OP-LFU has more hits"),
         ({"policy": "fifo"}, "average_aoi", 3, "FIFO has the lowest"),
         ({"measure": "optimum"}, "ratio_at_most", 1.4, "The offline optimum"),
         ({"measure": "optimum"}, "theorem_bound", 2, "Theorem 1"),

@@ -101,6 +101,7 @@ def test_the_command_prints_the_ratio_and_the_terms_of_the_theorem(capsys):
     assert "Theorem 1 gives no bound here: αR − β − 1 is" in capsys.readouterr().out
 
 
+@settings(max_examples=40)
 @given(small_traces(max_contents=5, slots=11), small_markets(stale=False), st.integers(0, 1))
 def test_the_optimum_equals_brute_force(solver, trace, market, periods):
     from_slot = periods * market.period

@@ -7,9 +7,9 @@ best give that of the LP relaxation. They also tell which choices are worth a so
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from edgetwin.arrays import Bools, Floats, Ints
+from edgetwin.compiled import compiled
 from edgetwin.planning.knapsack import pack
 from edgetwin.planning.optimum_choices import Choices
 
@@ -33,7 +33,7 @@ def appraise(choices: Choices, rents: Floats, capacity: int) -> Appraisal:
     return Appraisal(rents, profit + capacity * float(rents.sum()), loss, gain + rent, wanted)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _schedules(
     content: Ints,
     value: Floats,

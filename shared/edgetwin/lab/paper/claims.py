@@ -28,6 +28,7 @@ _SWEPT = (OP_LFU, W_LFU, FTPL, FIFO, RANDOM)
 _BASELINES = (OP_LFU, OP_LFU_LSTM, W_LFU, FTPL, FIFO, RANDOM)
 _BLIND_TO_MONEY = (OP_LFU, W_LFU, FIFO, RANDOM)
 _ALL = ("utility", "hit_rate", "average_aoi")
+_BETTER = ("more utility", "more hits", "a lower AoI")
 _SAME = 0.005
 _NEAR_PERFECT = 0.95
 _RATIO = 1.34
@@ -87,14 +88,9 @@ def _comparison(found: Experiment) -> Found:
         [between("share", found.values(DT_OCA, "share"), _NEAR_PERFECT, np.inf, ".1%")],
     )
     yield from _leads(found)
-    yield (
-        "The Transformer beats the LSTM inside OP-LFU: more utility, more hits and a lower AoI.",
-        [
-            check
-            for metric, sign in zip(_ALL, (1, 1, -1), strict=True)
-            for check in versus(found, OP_LFU, [OP_LFU_LSTM], metric, sign)
-        ],
-    )
+    for metric, sign, words in zip(_ALL, (1, 1, -1), _BETTER, strict=True):
+        statement = f"OP-LFU has {words} with the Transformer than with the LSTM."
+        yield statement, versus(found, OP_LFU, [OP_LFU_LSTM], metric, sign)
     others = [label for label in (*_BOTH, *_BASELINES) if label != FIFO]
     yield "FIFO has the lowest AoI.", versus(found, FIFO, others, "average_aoi", -1)
     yield (

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from edgetwin.files import replacing
+from edgetwin.lab.cell import Cell
 from edgetwin.lab.estimate import Estimate
 from edgetwin.lab.paper.checks import Verdict
 from edgetwin.lab.paper.claims import Claim
@@ -142,9 +143,10 @@ def _figure(number: int, experiment: Experiment, image: bytes | None) -> str:
     source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
     kind = "column" if len(experiment.metrics) == 1 else "page"
     links = " ".join(f'<a href="{name}.{e}">{e.upper()}</a>' for e in ("pdf", "png", "csv"))
+    bars = " Error bars are 95% confidence intervals over seeds." if experiment.metrics else ""
     return (
         f'{heading}<figure><img class={kind} alt="{title}" src="{source}">'
-        f"<figcaption>{escape(experiment.caption)} {links}</figcaption></figure>"
+        f"<figcaption>{escape(experiment.caption)}{bars} {links}</figcaption></figure>"
         + (_numbers(experiment) if experiment.metrics else "")
     )
 
@@ -169,7 +171,7 @@ def _numbers(experiment: Experiment) -> str:
 
 def _optimum(experiments: Iterable[Experiment]) -> str:
     rows = [
-        ["The trace" if cell.trace else f"Seed {cell.seed}"]
+        [_run_name(cell)]
         + [
             "none" if found[key] is None else format(found[key], style)
             for key, (_, style) in _OPTIMUM_COLUMNS.items()
@@ -187,6 +189,11 @@ def _optimum(experiments: Iterable[Experiment]) -> str:
         "from the best schedule, and gives no bound unless αR − β − 1 is above 0.</p>"
         + _table(["Run", *(title for title, _ in _OPTIMUM_COLUMNS.values())], rows)
     )
+
+
+def _run_name(cell: Cell) -> str:
+    name, rule = "The trace" if cell.trace else f"Seed {cell.seed}", cell.parameters.market_rule
+    return name if rule == "paper" else f"{name}, {rule}"
 
 
 def _method(design: Design, results: Mapping[str, Experiment]) -> str:
