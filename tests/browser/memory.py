@@ -42,6 +42,7 @@ def readings(page, url, steps):
 if __name__ == "__main__":
     print("refreshes  heap, MB  nodes  listeners")
     with chromium.launched() as browser:
-        found = readings(browser.new_page(), sys.argv[1], [600] * 6)
+        phone = browser.new_page(viewport={"width": 390, "height": 300})  # it is quick to paint
+        found = readings(phone, sys.argv[1], [600] * 6)
         for step, (heap, nodes, listeners) in enumerate(found, 1):
             print(f"{600 * step:9,}  {heap / 1e6:8.2f}  {nodes:5,}  {listeners:9,}", flush=True)

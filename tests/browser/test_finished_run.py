@@ -251,7 +251,8 @@ def test_it_says_when_it_is_starting_and_when_the_forecaster_fails(page, live, t
     page.goto(twin)
     expect(page.locator(".lead")).to_contain_text("The system is starting. Waiting for ensp-2.")
     overview["status"] = "running"
-    overview["forecaster"] |= {"name": "lstm", "error": "<b>NaN</b>", "learning": {"rounds": 3}}
+    learning = {"rounds": 3, "promotions": 1, "promoted_at": 20, "training": True, "error": None}
+    overview["forecaster"] |= {"name": "lstm", "error": "<b>NaN</b>", "learning": learning}
     expect(page.locator("#notices p")).to_have_text(
         [
             "Not answering: ensp-2.",
@@ -259,7 +260,9 @@ def test_it_says_when_it_is_starting_and_when_the_forecaster_fails(page, live, t
         ]
     )
     expect(page.locator("#edge-rows")).to_contain_text("edge-2 (down)")
-    expect(page.locator("#learning")).to_contain_text("rounds: 3")
+    expect(page.locator("#learning")).to_have_text(
+        "3 rounds of learning gave 1 better model, the last in slot 20. One is under way."
+    )
 
 
 def test_it_fits_a_phone_in_either_theme(dashboard):

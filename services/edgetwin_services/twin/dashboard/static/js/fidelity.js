@@ -29,6 +29,17 @@ function planning({ edges, fidelity: { plan_seconds: seconds, plan_gap: gap } })
   return ["Last plan", seconds === null ? "–" : `${whole(seconds * 1000)} ms`, hint];
 }
 
+function progress({ rounds, promotions, promoted_at: promoted, training, next_round: next, error }) {
+  const last = promoted === null ? "" : `, the last in slot ${whole(promoted)}`;
+  return [
+    `${count(rounds, "round")} of learning gave ${count(promotions, "better model")}${last}.`,
+    training ? "One is under way." : next && `The next is due in slot ${whole(next)}.`,
+    error && `Its last fault: ${error}`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
 function showForecaster({ name, in_use: inUse, failures, learning }) {
   const notes = [
     inUse === name ? name : `${inUse}, in place of ${name}`,
@@ -37,14 +48,8 @@ function showForecaster({ name, in_use: inUse, failures, learning }) {
   ];
   const tone = inUse === name ? "hint" : "hint warn";
   show(byId("forecaster"), `Forecaster: ${notes.filter(Boolean).join(" · ")}`, tone);
-  const state = Object.entries(learning ?? {})
-    .filter(([, value]) => typeof value !== "object")
-    .map(([key, value]) => {
-      const text = typeof value === "boolean" ? (value ? "yes" : "no") : value;
-      return `${key.replaceAll("_", " ")}: ${typeof text === "number" ? amount(text) : text}`;
-    });
-  byId("learning").hidden = !state.length;
-  show(byId("learning"), `Learning · ${state.join(" · ")}`);
+  byId("learning").hidden = !learning;
+  if (learning) show(byId("learning"), progress(learning), learning.error ? "hint warn" : "hint");
 }
 
 export async function refreshFidelity(overview, edge) {

@@ -20,10 +20,9 @@ function sentences(overview) {
     return ["The system is starting.", `Waiting for ${waiting.join(", ") || "the first slot"}.`];
   }
   if (!overview.requests) {
-    return [
-      "There is no data yet.",
-      "No edge has reported a request. Publish a content, then ask an edge for it.",
-    ];
+    const simulated = overview.services.some(({ name }) => name.startsWith("users"));
+    const advice = simulated ? "" : " Publish a content, then ask an edge for it.";
+    return ["There is no data yet.", `No edge has reported a request.${advice}`];
   }
   const [caches, have] =
     edges.length > 1 ? [`${edges.length} edge caches`, "have"] : ["The edge cache", "has"];
@@ -31,6 +30,11 @@ function sentences(overview) {
     `A digital twin forecasts demand with ${FORECASTERS[forecaster.in_use] ?? forecaster.in_use}` +
     `, and ${policy} decides which contents to buy and when to release them.`;
   const { periods, utility, baselines } = compare(overview);
+  const waiting = overview.period - overview.slot;
+  if (!overview.bought && status === "running" && waiting > 0) {
+    const left = count(waiting, "slot");
+    return [`The twin is watching demand. The first period ends in ${left}.`, method];
+  }
   if (!overview.bought) return [`${caches} ${have} not bought anything yet.`, method];
   if (!baselines.length || !(utility || baselines.some((baseline) => baseline.utility))) {
     return [`${caches} ${have} earned ${whole(overview.utility)} so far.`, method];
