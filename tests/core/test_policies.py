@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from edgetwin import InputError, Synthetic, preset
+from edgetwin.forecast.registry import load_forecaster
 from edgetwin.policies import ftpl
 from edgetwin.policies.libcachesim import ALGORITHMS
 from edgetwin.policies.registry import load_policy
@@ -13,6 +14,7 @@ from edgetwin.traces.trace import Trace
 from tests.core.audit import Stay, fee, requests_of, run
 from tests.support import make_trace
 
+DT_OCAS = "dt-oca", "dt-oca-plus"
 # At slot 4 there is room for 5 size units.
 CONTENTS = [("steady", 0, 4, 10), ("early", 0, 3, 10), ("small", 2, 1, 10), ("new", 3, 2, 10)]
 REQUESTS = {
@@ -82,11 +84,21 @@ def test_dt_oca_plus_does_not_swap_for_a_burst_that_costs_a_second_purchase():
     market = preset(period=1, capacity=1, max_fee=10, aoi_weight=0, transfer_cost=0, caching_cost=0)
     plain, plus = (
         run(make_trace(contents, requests), policy, market, forecaster="perfect")
-        for policy in ("dt-oca", "dt-oca-plus")
+        for policy in DT_OCAS
     )
     assert Stay(0, "burst", 5, 6) in plain[1]
     assert plus[1] == [Stay(0, "steady", 1, 12)]
     assert plus[0].utility == plain[0].utility + 90
+
+
+def test_dt_oca_plus_is_dt_oca_where_stays_are_short_and_earns_more_in_the_faster_market():
+    trace, forecaster = Trace.of(Synthetic(), 200), load_forecaster()
+    plain, plus = (run(trace, name, preset(), forecaster=forecaster)[1] for name in DT_OCAS)
+    assert plus == plain
+    plain, plus = (
+        run(trace, name, preset("fast-market"), forecaster="perfect")[0] for name in DT_OCAS
+    )
+    assert plus.utility > 1.005 * plain.utility
 
 
 def test_the_fallback_policy_loads_no_compiler_and_no_network():

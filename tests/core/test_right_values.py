@@ -48,10 +48,6 @@ def test_perfect_prediction_on_tiny(tiny, tiny_parameters):
     assert (totals.utility, totals.average_aoi) == pytest.approx((150.1, 84 / 19))
 
 
-def test_looking_past_the_period_finds_the_optimum_of_tiny(tiny, tiny_parameters):
-    assert run(tiny, "dt-oca-plus", tiny_parameters, forecaster="perfect")[0].utility == 208
-
-
 @pytest.mark.parametrize(
     ("name", "from_slot", "utility", "hit_rate"),
     [

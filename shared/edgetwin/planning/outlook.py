@@ -1,6 +1,5 @@
 """What a policy learns from its own decisions about how far ahead to look, and at what price."""
 
-import math
 from collections import deque
 from statistics import fmean
 
@@ -25,10 +24,14 @@ class Outlook:
         self._span = 0
 
     def horizon(self, view: View) -> int:
-        """Slots to forecast: to the next purchase slot, and then a mean stay (by Little's law)."""
+        """Slots to forecast: a mean stay, by Little's law, and no less than a period.
+
+        Where a content seldom outlasts one period, that is DT-OCA's horizon.
+        """
         every = view.parameters.purchase_every
         held, new = map(sum, zip((1, 1), *self._turnover, strict=True))
-        return view.until_purchase + every * min(math.ceil(held / new), len(view.seen) // every)
+        slots = min(max(held // new * every, view.parameters.period), len(view.seen))
+        return view.until_purchase + (slots // every - 1) * every
 
     def keeping(self, view: View, so_far: Floats, requests: Floats, capacity: int) -> Floats:
         """`keeping_values`, given this period's requests `so_far` and `horizon` slots to come."""
