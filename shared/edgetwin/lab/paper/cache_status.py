@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
@@ -29,14 +30,21 @@ def draw_stays(experiment: Experiment, rows: list[Row]) -> Figure:
     shade = ScalarMappable(Normalize(0, max(row["size"] for row in rows)), colormaps["viridis"])
     slots = np.arange(cell.slots + 1)
     floor = np.zeros(len(slots))
+    bands = []
     for row in rows:
-        colour = shade.to_rgba(row["size"])
-        contents.hlines(row["index"], row["bought"], row["released"], [colour], lw=0.9)
         stay = slice(row["bought"], row["released"])
-        below = floor[stay].copy()
+        times, below = (
+            slots[row["bought"] : row["released"] + 1].repeat(2)[1:-1],
+            floor[stay].repeat(2),
+        )
+        outline = [*times, *times[::-1]], [*below, *(below[::-1] + row["size"])]
+        bands.append(np.column_stack(outline))
         floor[stay] += row["size"]
-        edges = slots[row["bought"] : row["released"] + 1]
-        space.stairs(floor[stay], edges, baseline=below, fill=True, fc=colour, ec="white", lw=0.3)
+    index, bought, released, size = (
+        np.array([row[name] for row in rows]) for name in ("index", "bought", "released", "size")
+    )
+    contents.hlines(index, bought, released, shade.to_rgba(size).tolist(), lw=0.9)
+    space.add_collection(PolyCollection(bands, fc=shade.to_rgba(size), ec="white", lw=0.3))
     capacity = cell.parameters.capacity
     space.axhline(capacity, color=INK, lw=0.7, ls="--")
     space.annotate("capacity", (0, capacity), (3, 2), textcoords="offset points", fontsize=7.5)
