@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from prometheus_client.parser import text_string_to_metric_families
+from redis import Redis
 
 from edgetwin_services.cli.launcher.stack import Stack
 from edgetwin_services.common.naming import url_segment
@@ -56,13 +57,17 @@ class Answer:
 
 
 def request(
-    url: str, method: str = "GET", body: Any = None, headers: dict[str, str] | None = None
+    url: str,
+    method: str = "GET",
+    body: Any = None,
+    headers: dict[str, str] | None = None,
+    seconds: float = 60,
 ) -> Answer:
     """A dict as `body` is sent as JSON."""
     parts, headers = urlsplit(url), dict(headers or {})
     if isinstance(body, dict):
         body, headers["Content-Type"] = json.dumps(body).encode(), "application/json"
-    connection = http.client.HTTPConnection(parts.netloc, timeout=60)
+    connection = http.client.HTTPConnection(parts.netloc, timeout=seconds)
     try:
         connection.request(
             method, url[url.index(parts.netloc) + len(parts.netloc) :], body, headers
@@ -113,10 +118,13 @@ class Live:
         samples = (sample for family in families for sample in family.samples)
         return {s.name.removeprefix("edgetwin_"): s.value for s in samples if not s.labels}
 
+    def redis(self) -> Redis:
+        return Redis.from_url(self.stack.settings.redis, password=self.stack.redis_password)
+
     def slot(self, ensp: str = "ensp-1") -> int:
         return int(self.get(ensp, "/v1/cache?limit=1")["slot"])
 
-    def wait_for_slot(self, slot: int, seconds: float = 120) -> None:
+    def wait_for_slot(self, slot: int, seconds: float = 60) -> None:
         for ensp in self.stack.run.ensps:
             eventually(lambda ensp=ensp: self.slot(ensp) >= slot, seconds)
 

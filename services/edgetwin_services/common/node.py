@@ -80,9 +80,10 @@ class Node:
         return self.members[service].url
 
     async def started(self) -> None:
-        """Wait for the run to begin. In lockstep a resumed run waits for everyone again."""
+        """Wait for the run to begin. In lockstep no request or download may fail at a restart."""
+        serving = [*self.run.ensps, *self.run.providers] if self.settings.lockstep else []
         await self._beaten.until(
-            lambda: self.clock.epoch is not None and (not self.settings.lockstep or self._all_up())
+            lambda: self.clock.epoch is not None and all(map(self.is_up, serving))
         )
 
     def _all_up(self) -> bool:

@@ -43,6 +43,7 @@ class Settings(BaseModel):
     port: int = Field(8000, ge=1, le=65_535)
     url: str | None = None  # at which the other services reach this one
     private: bool = False
+    published_locally: bool = False  # it listens widely, but only this machine reaches the port
     log_level: str = Field("warning", pattern="^(debug|info|warning|error)$")
 
     @staticmethod

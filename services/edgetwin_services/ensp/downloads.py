@@ -98,7 +98,7 @@ class Fetcher:
         self._providers = node.settings.provider_names
         silence = 60 if node.settings.lockstep else _SILENCE
         self.session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0, limit_per_host=256),
+            connector=aiohttp.TCPConnector(limit=0, limit_per_host=256, ttl_dns_cache=1),
             headers={"Authorization": f"Bearer {node.token}"},
             timeout=aiohttp.ClientTimeout(connect=silence, sock_read=silence),
             cookie_jar=aiohttp.DummyCookieJar(),

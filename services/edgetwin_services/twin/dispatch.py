@@ -18,7 +18,7 @@ class Dispatch:
     def __init__(self, node: Node, formation: Formation) -> None:
         self._node, self._formation = node, formation
         self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0),
+            connector=aiohttp.TCPConnector(limit=0, ttl_dns_cache=1),
             headers={"Authorization": f"Bearer {node.token}", "Content-Type": "application/json"},
         )
         self.accepted = 0

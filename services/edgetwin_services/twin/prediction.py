@@ -4,7 +4,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +12,13 @@ from edgetwin.arrays import Floats, Ints
 from edgetwin.errors import InputError
 from edgetwin.forecast.fallback import Fallback
 from edgetwin.forecast.intervals import Dispersed
+from edgetwin.forecast.learning import Learner
 from edgetwin.forecast.registry import load_forecaster
 from edgetwin.market.demand import Demand
 from edgetwin.mirror.roles import Forecaster, Past
 from edgetwin_services.common.children import end_with_parent
 from edgetwin_services.common.node import Node
 from edgetwin_services.twin.spread import Spread
-
-if TYPE_CHECKING:
-    from edgetwin.forecast.learning import Learner
 
 
 class Forecast(NamedTuple):
@@ -58,8 +56,6 @@ class Prediction(Dispersed):
         self._model, self._learned = settings.model, None
         self.spread: Spread | None = None
         if settings.learn:
-            from edgetwin.forecast.learning import Learner
-
             if settings.data is None:
                 raise InputError("a twin that learns keeps its model in a folder: give --data DIR")
             self._learned = settings.data / "twin" / "learned.safetensors"

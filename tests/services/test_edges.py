@@ -1,0 +1,38 @@
+"""Several edges, live."""
+
+import pytest
+
+from edgetwin import Synthetic, preset, simulate
+from loadtest.live import eventually, running
+
+SLOTS = 40
+
+
+@pytest.mark.parametrize("cooperate", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_edges_in_lockstep_give_the_simulators_result(cooperate):
+    parameters = preset(demand=0.15, capacity=400, peer_cost=1.5, cooperate=cooperate)
+    world = Synthetic(demand=0.15, edges=3)
+    expected = simulate(world, parameters=parameters, forecaster="recent", slots=SLOTS)
+    with running(
+        parameters=parameters, edges=3, lockstep=True, slots=SLOTS, forecaster="recent"
+    ) as live:
+        live.wait_for_slot(SLOTS)
+        for ensp, (edge, totals) in zip(live.stack.run.ensps, expected.edges.items(), strict=True):
+            utility = live.get(ensp, "/v1/utility")
+            assert utility.items() >= (totals.figures() | {"edge": edge}).items()
+            eventually(lambda ensp=ensp: not live.get(ensp, "/v1/utility")["owed"])
+        overview = eventually(
+            lambda: (
+                (o := live.get("twin", "/v1/overview"))["requests"] == expected.totals.requests
+                and o
+            )
+        )
+        assert overview["utility"] == pytest.approx(expected.utility)
+        assert [edge["edge"] for edge in overview["edges"]] == list(expected.edges)
+        assert bool(overview["peer_hits"]) == cooperate
+
+        accounts = [
+            a for p in ("provider-1", "provider-2") for a in live.get(p, "/v1/accounts").values()
+        ]
+        copies = overview["bought"] - sum(account["purchases"] for account in accounts)
+        assert bool(copies) == cooperate

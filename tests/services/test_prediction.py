@@ -1,0 +1,71 @@
+"""The live twin's forecaster: on workers, failing, and learning. And every policy, live."""
+
+import signal
+import textwrap
+
+import pytest
+
+from edgetwin import Synthetic, preset, simulate
+from edgetwin.policies.registry import OFFLINE, POLICIES
+from loadtest.live import eventually, running
+
+PARAMETERS = preset(demand=0.1)
+
+
+def both(slots, watch=lambda live: None, policy="dt-oca", forecaster="recent", **settings):
+    """The live result and the simulator's."""
+    options = {"policy": policy, "forecaster": forecaster, "slots": slots}
+    with running(parameters=PARAMETERS, lockstep=True, **options, **settings) as live:
+        watch(live)
+        live.wait_for_slot(slots)
+        utility = live.get("ensp-1", "/v1/utility")["utility"]
+    return utility, simulate(Synthetic(demand=0.1), parameters=PARAMETERS, **options).utility
+
+
+def test_workers_make_the_same_plans_and_one_may_be_lost():
+    def lose_one(live):
+        eventually(lambda: live.metrics("twin")["worker_forecasts_total"] >= 2)
+        live.signal("worker-1", signal.SIGSTOP)  # it may be given a job, and keep it
+        eventually(lambda: live.slot() > 50)
+        live.signal("worker-1", signal.SIGKILL)
+        live.wait_for_slot(80)
+        metrics = live.metrics("twin")
+        assert metrics["worker_forecasts_total"] >= 7
+        assert metrics["worker_forecasts_missed_total"] == 0
+
+    live, simulated = both(80, lose_one, workers=2)
+    assert live == simulated
+
+
+def test_a_users_policy_runs_and_a_failing_forecaster_is_replaced_by_recent(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        textwrap.dedent("""
+            import numpy as np
+            from edgetwin import Forecaster, Policy
+
+            class Broken(Forecaster):
+                def forecast(self, past, horizon):
+                    return np.full((len(past.age), horizon), np.nan)
+
+            class Hottest(Policy):
+                def plan(self, view):
+                    return view.hold(np.argsort(-view.forecast(1)[:, 0], kind="stable")[:5])
+        """)
+    )
+    policy, broken = f"{tmp_path}/mine.py:Hottest", f"{tmp_path}/mine.py:Broken"
+    with running(
+        parameters=PARAMETERS, lockstep=True, slots=30, policy=policy, forecaster=broken
+    ) as live:
+        live.wait_for_slot(30)
+        utility, shown = live.get("ensp-1", "/v1/utility"), live.get("twin", "/v1/overview")
+    expected = simulate(Synthetic(demand=0.1), policy, PARAMETERS, forecaster="recent", slots=30)
+    assert utility["utility"] == expected.utility != 0
+    assert shown["forecaster"]["in_use"] == "recent"
+    assert "not finite" in shown["forecaster"]["error"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", sorted(POLICIES.keys() - OFFLINE - {"dt-oca"}))
+def test_every_online_policy_gives_the_simulators_result(policy):
+    live, simulated = both(35, policy=policy)
+    assert live == simulated

@@ -1,0 +1,152 @@
+"""`edgetwin up`, as a user runs it."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from loadtest.live import eventually, free_ports, request
+from tests.support import EDGETWIN, TINY, TINY_FLAGS, edgetwin, edgetwin_json
+
+
+def up(*arguments):
+    return edgetwin_json("up", "--lockstep", "--port", free_ports(), *arguments, timeout=280)[
+        "results"
+    ][0]
+
+
+def simulated(*arguments):
+    return edgetwin_json("simulate", *arguments)["results"][0]
+
+
+def test_lockstep_gives_the_simulators_result_on_a_trace_to_the_bit():
+    arguments = [TINY, *TINY_FLAGS, "--forecaster", "recent"]
+    expected = simulated(*arguments)
+    assert expected["hits"] > 0
+    assert up(*arguments).items() >= expected.items()
+
+
+def test_lockstep_with_the_transformer_is_within_a_thousandth_of_the_simulator():
+    arguments = ["--slots", 40, "--set", "demand=0.2"]
+    live, expected = up(*arguments), simulated(*arguments)
+    assert live["requests"] == expected["requests"]
+    assert live["utility"] == pytest.approx(expected["utility"], rel=1e-3)
+    assert live["late_plans"] == live["fallback_plans"] == 0
+
+
+def test_a_stale_twin_continues_from_stored_data_and_other_terms_are_refused(tmp_path):
+    arguments = ["--forecaster", "recent", "--set", "demand=0.15", "--set", "update_every=4"]
+    up(*arguments, "--data", tmp_path, "--slots", 23)
+    resumed = up(*arguments, "--data", tmp_path, "--slots", 50)
+    assert resumed.items() >= simulated(*arguments, "--slots", 50).items()
+
+    audit = edgetwin_json("audit", "--data", tmp_path)
+    assert audit["passed"]
+    assert audit["utility"] == pytest.approx(resumed["utility"])
+
+    refused = edgetwin(
+        "up",
+        *arguments,
+        "--lockstep",
+        "--data",
+        tmp_path,
+        "--set",
+        "max_fee=9",
+        "--port",
+        free_ports(),
+    )
+    assert refused.returncode == 2
+    assert "max_fee=30.0, not 9.0" in refused.stderr
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+def test_a_taken_port_is_named(offset):
+    port = free_ports()
+    with socket.create_server(("127.0.0.1", port + offset)):
+        done = edgetwin("up", "--port", port)
+    assert done.returncode == 2
+    assert f"127.0.0.1:{port + offset}: it is taken" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--policy", "dt-oca-pp"], "only in the simulator"),
+        (["--policy", "lru"], "unknown policy 'lru'"),
+        (["--slot-seconds", "0"], "slot_seconds"),
+        (["--set", "slot_seconds=nan"], "slot_seconds"),
+        (["--watch", "no-such-folder"], "is not a folder"),
+        (["--redis", "localhost"], "--redis"),
+    ],
+)
+def test_what_cannot_run_is_refused_before_anything_starts(arguments, cause, capsys):
+    from edgetwin_services.cli.main import main
+
+    handlers = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    try:
+        assert main(["up", "--port", str(free_ports()), *arguments]) == 2
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    assert cause in capsys.readouterr().err
+
+
+def children_of(pid):
+    found = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return {int(child): Path(f"/proc/{child}/cmdline").read_text() for child in found}
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="reads /proc")
+def test_a_first_run_publishes_restarts_what_dies_and_leaves_nothing_behind(tmp_path):
+    """The tutorial: a file that is fetched often is bought, served as a hit, and let go."""
+    port, story, log = free_ports(), tmp_path / "my story.txt", tmp_path / "log"
+    story.write_bytes(os.urandom(5_000))
+    environment = os.environ | {"XDG_STATE_HOME": str(tmp_path)}
+    options = ["--no-users", "--forecaster", "recent", "--slot-seconds", "0.2", "--set", "period=4"]
+    options += ["--set", "freshness=200", "--port", str(port)]
+    with log.open("w") as errors:
+        launcher = subprocess.Popen([*EDGETWIN, "up", *options], stderr=errors, env=environment)
+    try:
+        eventually(lambda: f"http://127.0.0.1:{port + 1}/" in log.read_text(), 120)
+        published = edgetwin_json("publish", story, "--port", port, env=environment)["published"]
+        assert (published[0]["size"], published[0]["media_type"]) == (5, "text/plain")
+
+        url = f"http://127.0.0.1:{port}/v1/contents/my%20story.txt"
+        assert "fwd=uri-miss" in request(url).headers["Cache-Status"]
+        hit = eventually(lambda: (a := request(url)).headers["Edgetwin-Fee"] and a)
+        assert hit.body == story.read_bytes()
+        eventually(lambda: request(f"http://127.0.0.1:{port}/v1/cache").json()["used"] == 0)
+
+        status = edgetwin_json("status", "--port", port, env=environment)
+        assert status["hits"] >= 1
+        assert "services are up" in edgetwin("status", "--port", port, env=environment).stdout
+        assert edgetwin_json("audit", "--port", port, env=environment)["passed"]
+
+        ensp = next(pid for pid, words in children_of(launcher.pid).items() if "\0ensp\0" in words)
+        os.kill(ensp, signal.SIGKILL)
+        eventually(lambda: "ensp-1 was killed by SIGKILL; starting it again" in log.read_text())
+        utility = eventually(lambda: request(f"http://127.0.0.1:{port}/v1/utility").json())
+        assert utility["hits"] == status["hits"]
+
+        children = children_of(launcher.pid)
+        launcher.send_signal(signal.SIGINT)
+        assert launcher.wait(60) == 0
+    finally:
+        launcher.kill()
+        launcher.wait()
+    assert len(children) == 5
+    assert not [pid for pid in children if Path(f"/proc/{pid}").exists()]
+    assert "Traceback" not in log.read_text()
+    logged = [json.loads(line) for line in log.read_text().splitlines() if line.startswith("{")]
+    assert all(line.keys() >= {"time", "level", "service", "event"} for line in logged)
+
+
+def test_help_loads_neither_torch_nor_the_services():
+    done = edgetwin("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "simulate" in done.stdout
+    assert "edgetwin_services.cli.main" in done.stderr
+    assert not any(name in done.stderr for name in (" torch", " fastapi", " numpy"))

@@ -1,0 +1,126 @@
+"""A private system by the wall clock: control, and the absence of a twin or a provider."""
+
+import json
+import signal
+
+import pytest
+
+from edgetwin import preset
+from edgetwin_services.common import keys
+from loadtest.live import eventually, request, running
+
+REPORTERS = ("ensp-1", "provider-1", "provider-2", "users")
+
+
+@pytest.fixture(scope="module")
+def system():
+    parameters = preset(demand=0.1, period=4)
+    with running(
+        parameters=parameters, slot_seconds=0.2, forecaster="recent", private=True
+    ) as live:
+        eventually(lambda: live.get("ensp-1", "/v1/utility")["hits"])
+        yield live
+
+
+def order(system, **change):
+    answer = system.call("twin", "/v1/control", "PUT", change)
+    assert answer.status == 200, answer.body
+    return answer.json()
+
+
+def reports(system, service, after):
+    with system.redis() as client:
+        entries = client.xrange(keys.of(service, "reports"))
+    found = [json.loads(fields[b"message"]) for _, fields in entries]
+    return [report for report in found if report["through"] > after]
+
+
+def ledger(system, since):
+    after, entries = "0-0", []
+    while after:
+        page = system.get("ensp-1", f"/v1/ledger?limit=1000&after={after}")
+        after, entries = page["next"], entries + page["entries"]
+    return [entry for entry in entries if entry["slot"] >= since]
+
+
+def test_reading_needs_the_token_too(system):
+    for service, path in [
+        ("ensp-1", "/v1/cache"),
+        ("ensp-1", "/v1/contents/c0-00"),
+        ("twin", "/metrics"),
+    ]:
+        assert request(system.urls[service] + path).status == 401
+        assert system.call(service, path).status == 200
+    assert request(system.urls["twin"] + "/readyz").status == 200
+
+
+def test_every_service_follows_the_update_frequency_and_the_data_types(system):
+    start = order(system, update_every=5, collect=["demand"])["from_slot"]
+    system.wait_for_slot(start + 17)
+    for service in REPORTERS:
+        sent = reports(system, service, start)
+        assert 2 <= len(sent) <= (system.slot() - start) // 5 + 1
+        assert not any(r.get("contents") or r.get("cache") or r.get("experience") for r in sent)
+    assert all(report["demand"] for report in reports(system, "ensp-1", start))
+
+    state = order(system, update_budget=2, collect=["contents", "demand", "cache", "experience"])
+    assert [slot % 4 for slot in state["update_slots"]] == [0, 2]
+    for service, kind in zip(
+        REPORTERS, ("cache", "contents", "contents", "experience"), strict=True
+    ):
+        eventually(
+            lambda s=service, k=kind: any(r[k] for r in reports(system, s, state["from_slot"]))
+        )
+    assert order(system, update_every=1)["update_budget"] == 0
+
+
+def test_a_policy_and_a_capacity_apply_from_a_periods_start(system):
+    start = order(system, policy="fifo", capacity=120)["from_slot"]
+    assert start % 4 == 0
+    eventually(lambda: system.get("ensp-1", "/v1/cache")["capacity"] == 120)
+    changes = [e for e in ledger(system, start - 4) if e["type"] == "cache-changed"]
+    assert {entry["capacity"] for entry in changes if entry["slot"] < start} <= {300}
+    assert system.get("ensp-1", "/v1/cache")["used"] <= 120
+    rows = lambda: system.get("twin", "/v1/contents")["contents"]  # noqa: E731
+    eventually(
+        lambda: any(r["decision"] and "fifo ranks" in r["decision"]["reason"] for r in rows())
+    )
+    order(system, policy="dt-oca", capacity=300)
+
+
+def test_without_the_twin_the_edge_decides_and_the_twin_then_catches_up(system):
+    system.signal("twin", signal.SIGKILL)
+    gone = system.slot() + 1
+
+    def sold_its_own_purchase():
+        entries = ledger(system, gone)
+        own = {new["id"] for e in entries if e.get("by") == "fallback" for new in e["acquired"]}
+        return any(sale["id"] in own for entry in entries for sale in entry.get("sales", []))
+
+    eventually(sold_its_own_purchase)
+    system.start("twin")
+    system.wait_until_ready("twin")
+    back = system.slot()
+    eventually(lambda: any(e.get("by") == "plan" and e["acquired"] for e in ledger(system, back)))
+    eventually(lambda: system.metrics("twin")["twin_lag_slots"] == 0)
+    assert system.get("twin", "/v1/control")["from_slot"] > 0  # its orders were kept
+
+
+def test_without_its_provider_a_hit_is_served_and_a_miss_times_out(system):
+    for provider in ("provider-1", "provider-2"):
+        system.signal(provider, signal.SIGSTOP)
+    try:
+
+        def hit():
+            held = system.get("ensp-1", "/v1/cache")["contents"]
+            return held and system.fetch(held[0]["id"]).headers["Edgetwin-Fee"]
+
+        assert eventually(hit)
+        missed = next(
+            c for c in system.get("ensp-1", "/v1/contents")["contents"] if not c["cached"]
+        )
+        assert system.fetch(missed["id"]).status == 504
+    finally:
+        for provider in ("provider-1", "provider-2"):
+            system.signal(provider, signal.SIGCONT)
+    eventually(lambda: system.fetch(missed["id"]).status == 200)
