@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+ARGS ?=
+BENCHMARKS ?= $(patsubst loadtest/bench_%.py,%,$(sort $(wildcard loadtest/bench_*.py)))
+
+.PHONY: run test test-slow test-compose check format model bench loadtest chaos
+
+run: $(VENV)/.installed  ## start the system; ARGS go to `edgetwin up`
+	@$(BIN)/edgetwin up $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not compose" $(ARGS)
+
+test-slow: $(VENV)/.installed-dev  ## faults, the cluster, the browser and API fuzzing
+	$(BIN)/pytest -m slow $(ARGS)
+
+test-compose: $(VENV)/.installed-dev  ## needs a Docker engine
+	$(BIN)/pytest -m compose $(ARGS)
+
+check: $(VENV)/.installed-dev
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+model: $(VENV)/.installed  ## train the shipped models again
+	$(BIN)/python -m edgetwin.forecast.ship
+
+bench: $(VENV)/.installed-dev  ## all of them, or BENCHMARKS="serving knapsack"
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m loadtest.bench_$$name $(ARGS) || exit; done
+
+loadtest: $(VENV)/.installed-dev
+	$(BIN)/python -m loadtest.headless $(ARGS)
+
+chaos: $(VENV)/.installed
+	$(BIN)/python -m loadtest.chaos $(ARGS)
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing edgetwin into $(VENV); the first time takes a few minutes."
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	@touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev,dask,libcachesim,loadtest]"
+	@touch $@
