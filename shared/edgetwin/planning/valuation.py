@@ -11,8 +11,10 @@ from edgetwin.mirror.view import View
 def earnings(requests: Floats, fee: Floats, size: Ints, parameters: Parameters) -> Floats:
     """[content, n]: what holding each content for the first n + 1 slots of `requests` earns."""
     per_hit = fee + rules.hit_saving(size, parameters)
-    per_slot = requests * per_hit[:, None] - rules.holding_cost(size, parameters)[:, None]
-    return np.cumsum(per_slot, axis=1)
+    # Slot by slot in memory: NumPy is slow along an axis as short as a period.
+    per_slot: Floats = np.multiply(requests.T, per_hit, order="C")
+    per_slot -= rules.holding_cost(size, parameters)
+    return per_slot.cumsum(axis=0).T
 
 
 def best_stay(earned: Floats) -> tuple[Floats, Ints]:
