@@ -1,17 +1,23 @@
 """Adds up the rows that agree in some columns."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from edgetwin.arrays import Ints
 
+_Whole = NDArray[np.signedinteger[Any]]
 
-def summed(columns: Sequence[Ints], weights: Sequence[Ints] = ()) -> tuple[list[Ints], list[Ints]]:
+
+def summed(
+    columns: Sequence[_Whole], weights: Sequence[Ints] = ()
+) -> tuple[list[Ints], list[Ints]]:
     """The distinct rows of `columns` in order, and each weight's sums. No weights: row counts."""
     if not len(columns[0]):
-        return list(columns), list(weights) or [columns[0]]
+        return [np.empty(0, np.int64)] * len(columns), list(weights) or [np.empty(0, np.int64)]
     fields = [*columns, *weights]
     lows = [int(field.min()) for field in fields]
     widths = [
@@ -44,8 +50,12 @@ def summed(columns: Sequence[Ints], weights: Sequence[Ints] = ()) -> tuple[list[
     return unpacked(packed[starts], len(columns)), sums or [np.diff(starts, append=len(packed))]
 
 
-def _summed_wide(columns: Sequence[Ints], weights: Sequence[Ints]) -> tuple[list[Ints], list[Ints]]:
-    table = pl.DataFrame([*columns, *(weights or [np.ones_like(columns[0])])], orient="col")
+def _summed_wide(
+    columns: Sequence[_Whole], weights: Sequence[Ints]
+) -> tuple[list[Ints], list[Ints]]:
+    table = pl.DataFrame(
+        [*columns, *(weights or [np.ones(len(columns[0]), np.int64)])], orient="col"
+    )
     keys = table.columns[: len(columns)]
-    fields = [column.to_numpy() for column in table.group_by(keys).sum().sort(keys)]
+    fields = [column.cast(pl.Int64).to_numpy() for column in table.group_by(keys).sum().sort(keys)]
     return fields[: len(columns)], fields[len(columns) :]

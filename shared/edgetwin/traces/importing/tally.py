@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from edgetwin.arrays import Bools, Floats, Ints
 from edgetwin.errors import InputError
@@ -21,10 +22,15 @@ class Cells:
     """Requests for a content at an edge in a slot, and how many rows of the log they were."""
 
     slot: Ints
-    content: Ints
-    edge: Ints
+    content: NDArray[np.int32]
+    edge: NDArray[np.int32]
     count: Ints
     rows: Ints  # the same array as `count`, if each row was one request
+
+    @staticmethod
+    def of(keys: list[Ints], sums: list[Ints]) -> "Cells":
+        slot, content, edge = keys
+        return Cells(slot, content.astype(np.int32), edge.astype(np.int32), sums[0], sums[-1])
 
     @staticmethod
     def joined(parts: list["Cells"]) -> "Cells":
@@ -40,8 +46,7 @@ class Cells:
     def merged(self) -> "Cells":
         """One row for each cell, by ascending slot."""
         weights = [self.count] if self.rows is self.count else [self.count, self.rows]
-        (slot, content, edge), sums = summed([self.slot, self.content, self.edge], weights)
-        return Cells(slot, content, edge, sums[0], sums[-1])
+        return Cells.of(*summed([self.slot, self.content, self.edge], weights))
 
     def longer_slots(self, factor: int) -> "Cells":
         return replace(self, slot=self.slot // factor) if factor > 1 else self
@@ -81,6 +86,7 @@ class Tally:
         self.extremes: list[tuple[int, str]] = []  # the earliest and latest time, and where
         self._slots = None if slot_ms else np.empty(0, np.int64)
         self._counted = 0.0
+        self._futile_merges = 0  # in a row
         self._parts: list[Cells] = []
 
     def add(self, rows: pl.DataFrame, file: str) -> None:
@@ -106,9 +112,8 @@ class Tally:
                 columns, [rows["count"].cast(pl.Int64).to_numpy(), np.ones_like(time)]
             )
         else:
-            keys, (counts,) = summed(columns)
-            sums = [counts, counts]
-        self._parts.append(Cells(*keys, *sums))
+            keys, sums = summed(columns)
+        self._parts.append(Cells.of(keys, sums))
         self._keep_small()
 
     def cells(self) -> Cells | None:
@@ -137,7 +142,12 @@ class Tally:
                 if len(self._slots) > MAX_SUGGESTED_SLOTS:
                     self._slots = np.unique(self._slots // (longer // self.slot_ms))
                     self.slot_ms = longer
-        # Merging only once the cells have quadrupled keeps the total work linear.
+        # Merging only once the cells have multiplied keeps the total work linear. Where cells
+        # seldom repeat, merging frees little, so it is done less often.
+        growth = 3 if self._futile_merges < 2 else 6
         sizes = [len(part.slot) for part in self._parts]
-        if self.slot_ms > before or sum(sizes) > max(4 * sizes[0], _MERGE_FROM):
-            self._parts = [Cells.joined(self._parts).longer_slots(self.slot_ms // before).merged()]
+        if self.slot_ms > before or sum(sizes) > max(growth * sizes[0], _MERGE_FROM):
+            self._parts = [Cells.joined(self._parts)]  # frees the parts before the sort
+            self._parts = [self._parts[0].longer_slots(self.slot_ms // before).merged()]
+            futile = len(self._parts[0].slot) > 0.9 * sum(sizes)
+            self._futile_merges = self._futile_merges + 1 if futile else 0
