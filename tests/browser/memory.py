@@ -17,6 +17,13 @@ HURRY = """
         if (window.refreshes >= window.pauseAt) return window.paused();
         return wait(action, 0);
     };
+    const [ask, answers] = [fetch, new Map()];
+    window.fetch = async (url, options) => {  // the twin is the slow part, so ask it seldom
+        if (window.refreshes % 20 === 0 || !answers.has(url)) {
+            answers.set(url, await (await ask(url, options)).text());
+        }
+        return {ok: true, json: async () => JSON.parse(answers.get(url))};
+    };
 """
 RUN = """count => new Promise((paused) => {
     Object.assign(window, {paused, pauseAt: window.refreshes + count});

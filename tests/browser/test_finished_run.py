@@ -278,7 +278,7 @@ def test_it_fits_a_phone_in_either_theme(dashboard):
 
 
 def test_refreshes_leave_nothing_behind(page, twin):
-    (heap, *counts), (later_heap, *later_counts) = memory.readings(page, twin, [40, 60])
+    (heap, *counts), (later_heap, *later_counts) = memory.readings(page, twin, [60, 100])
     assert later_counts == counts
     assert later_heap - heap < 400_000  # compiled code still grows this early; a leak grows faster
 

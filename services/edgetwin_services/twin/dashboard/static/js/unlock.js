@@ -15,7 +15,7 @@ function takeFromAddress() {
 }
 
 export function askForToken() {
-  const where = "It is EDGETWIN_TOKEN, or the file whose path `edgetwin up` printed.";
+  const where = "It is in EDGETWIN_TOKEN, or in the file that edgetwin up named.";
   show(byId("unlock-reason"), hasToken() ? `That token was refused. ${where}` : where);
   if (!form.hidden) return;
   returnTo = document.activeElement;
