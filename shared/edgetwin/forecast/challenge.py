@@ -1,12 +1,9 @@
 """One round of learning: train a challenger, and compare it on the latest slots."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from edgetwin.forecast.examples import UNSEEN, Examples
+from edgetwin.forecast.examples import Examples
 from edgetwin.forecast.model_file import Model
 from edgetwin.forecast.neural import forecaster_of
 from edgetwin.forecast.scoring import error
@@ -29,18 +26,9 @@ class Verdict(NamedTuple):
     champion_error: float
 
 
-def split(examples: Examples, cut: int) -> tuple[Examples, Examples]:
-    """Examples that show no request from slot `cut` on, and those that forecast only such."""
-    examples = examples.take(examples.targets[:, 0] != UNSEEN)
-    earlier = examples.take(examples.slot < cut)
-    slots = earlier.slot[:, None] + np.arange(earlier.targets.shape[1])
-    hidden = np.where(slots < cut, earlier.targets, np.float32(UNSEEN))
-    return replace(earlier, targets=hidden), examples.take(examples.slot >= cut)
-
-
 def challenge(champion: Model, round_: Round) -> Verdict | None:
     """None if there is too little to learn from or to judge by."""
-    training, test = split(Examples.joined(round_.examples), round_.cut)
+    training, test = Examples.joined(round_.examples).split(round_.cut)
     if any(len(part) < _LEAST_EXAMPLES or part.targets.max() <= 0 for part in (training, test)):
         return None
     from edgetwin.forecast.fitting import fit  # only the process that trains loads torch

@@ -40,6 +40,14 @@ class Examples:
     def take(self, rows: Ints | Bools | slice) -> "Examples":
         return Examples(*(getattr(self, name)[rows] for name in _COLUMNS))
 
+    def split(self, cut: int) -> tuple["Examples", "Examples"]:
+        """Those that show no request from slot `cut` on, and those that forecast only such."""
+        seen = self.targets[:, 0] != UNSEEN
+        earlier = self.take(seen & (self.slot < cut))
+        hidden = np.arange(self.targets.shape[1]) >= (cut - earlier.slot)[:, None]
+        earlier.targets[hidden] = UNSEEN
+        return earlier, self.take(seen & (self.slot >= cut))
+
     @property
     def inputs(self) -> Inputs:
         return Inputs(self.features, self.level)
@@ -123,14 +131,16 @@ def replayed(
     collector = Collector(horizon, rng)
     demand = Demand.empty(0, len(workload.edges), _MEMORY)
     stride = max(1, end * 16 // count)  # a long trace has more slots than are worth a visit
-    parts = []
+    parts, visit = [], 0
     while (slot := demand.slot) < end:
-        stop = min(slot + int(rng.integers(1, 2 * stride)), end)
+        if visit == slot:
+            visit += int(rng.integers(1, 2 * stride))
+        stop = min(visit, end, slot + horizon if len(collector.pending) else end)
         births, requests = workload.births(slot, stop), workload.requests(slot, stop)
         demand = demand.advanced(
             stop, births, requests, _veterans(demand, freshness), freshness + horizon
         )
-        parts.append(collector.observe(demand, count * stride / end))
+        parts.append(collector.observe(demand, count * stride / end if stop == visit else 0))
         if progress:
             progress(stop, end)
     examples = Examples.joined([*parts, collector.pending])

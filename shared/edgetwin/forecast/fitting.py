@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,15 +12,23 @@ from torch.nn.functional import softplus
 from edgetwin.errors import InputError
 from edgetwin.forecast import network as networks
 from edgetwin.forecast.examples import Examples
-from edgetwin.forecast.layout import of_site
+from edgetwin.forecast.layout import Singles, of_site
 from edgetwin.forecast.model_file import Architecture, Model
 from edgetwin.forecast.neural import LOG_LIMIT
 from edgetwin.forecast.scoring import slot_weights
 
 BATCH = 256
+RATE = 4e-3  # for a new network
 _WARM_UP = 0.05  # of the steps
 _WEIGHT_DECAY = 0.1
 _DISPERSION_SHARE = 0.1  # of the loss
+
+
+class Advice(NamedTuple):
+    """Another model's forecasts, towards which the targets are pulled."""
+
+    expected: Singles  # [example, slot]
+    share: float
 
 
 def fit(
@@ -30,6 +39,7 @@ def fit(
     seed: int,
     *,
     jitter: float = 0.2,
+    advice: Advice | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Model:
     """Train a new network of an architecture, or go on training a model.
@@ -51,9 +61,13 @@ def fit(
         for step in range(steps):
             done = (step + 0.5) / steps
             optimiser.param_groups[0]["lr"] = rate * min(done / _WARM_UP, 1 - done)
-            batch = examples.take(cumulative.searchsorted(rng.random(BATCH) * cumulative[-1]))
+            rows = cumulative.searchsorted(rng.random(BATCH) * cumulative[-1])
+            batch = examples.take(rows)
+            aims = np.maximum(batch.targets, 0)
+            if advice:
+                aims += advice.share * (advice.expected[rows] - aims)
             noise = spreads * rng.standard_normal(batch.features.shape, dtype=np.float32)
-            loss = _loss(networks.outputs(network, batch.features + noise), batch)
+            loss = _loss(networks.outputs(network, batch.features + noise), batch, aims)
             optimiser.zero_grad()
             torch.autograd.backward(loss)
             norm = torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, foreach=True)
@@ -65,8 +79,8 @@ def fit(
     return networks.saved(network, architecture)
 
 
-def _loss(outputs: Tensor, batch: Examples) -> Tensor:
-    """The Poisson loss, relative to each content's level, and a negative binomial one.
+def _loss(outputs: Tensor, batch: Examples, aims: Singles) -> Tensor:
+    """The Poisson loss on `aims`, relative to each content's level, and a negative binomial one.
 
     The Poisson loss is least at the true mean whatever the distribution, and utility is linear
     in requests, so it alone trains the mean. The other trains only the dispersion.
@@ -75,7 +89,7 @@ def _loss(outputs: Tensor, batch: Examples) -> Tensor:
     weights = torch.from_numpy(slot_weights(batch.targets))
     requests = torch.from_numpy(batch.targets).clamp(min=0)
     level = torch.from_numpy(batch.level)[:, None]
-    poisson = log_ratio.exp() - requests / level * log_ratio
+    poisson = log_ratio.exp() - torch.from_numpy(aims) / level * log_ratio
 
     log_odds = log_ratio.detach() + level.log() + log_dispersion
     size = (-log_dispersion).exp()

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgetwin.compiled import compiled
 from edgetwin.forecast.layout import FEATURES, PATCH, PATCHES, TOKENS, Singles
-from edgetwin.forecast.model_file import Model
+from edgetwin.forecast.model_file import BLOCK, Model
 
 _CHUNK = 64  # contents a pass: small enough for the cache, and for BLAS to stay on one thread
 _LANES = 16  # batches are padded to whole vectors, so that every content is rounded alike
@@ -34,9 +34,8 @@ class TransformerRunner:
         for token in range(TOKENS):
             inputs[:, token, token * PATCH : (token + 1) * PATCH] = weights["inputs.patches.weight"]
         self._inputs = inputs.reshape(width * TOKENS, -1)
-        parts = ("project", "merge", "attention_norm", "widen", "narrow", "feed_norm")
         self._blocks = [
-            [layer(f"blocks.{index}.{part}") for part in parts]
+            [layer(f"blocks.{index}.{part}") for part in BLOCK]
             for index in range(architecture.blocks)
         ]
         output = weights["output.weight"].reshape(-1, TOKENS, width).swapaxes(1, 2)

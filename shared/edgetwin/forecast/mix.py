@@ -19,7 +19,7 @@ def random_world(rng: np.random.Generator, slots: int) -> Trace:
     """
     edited = rng.random() < 0.5
     rhythm = _rhythm(rng, slots + _LIFE, noise=0.15 if edited else 0.4)
-    births = _spread(rng, 2, 25 if edited else 12) * rhythm[:slots] ** rng.uniform(0, 1)
+    births = _spread(rng, 2, 40 if edited else 12) * rhythm[:slots] ** rng.uniform(0, 1)
     born = np.repeat(np.arange(slots), rng.poisson(births))
     slot = born[:, None] + np.arange(_LIFE)
     counts = (_edited if edited else _word_of_mouth)(rng, rhythm[slot])
@@ -44,10 +44,10 @@ def _edited(rng: np.random.Generator, rhythm: Floats) -> Ints:
     """[content, age]: requests for promoted contents, and a steady trickle for an archive."""
     count = len(rhythm)
     volume = _spread(rng, 10, 300) * rng.lognormal(0, rng.uniform(1.2, 2.2), count).clip(max=200)
-    profile = _profiles(rng, count, _spread(rng, 12, 150)) * _promotions(rng, count)
-    trickle = _spread(rng, 0.005, 0.1) * rng.lognormal(0, 1.3, (count, 1))
-    archived = rng.random((count, 1)) < rng.uniform(0, 1) ** 0.3 * 0.9
-    rate = np.where(archived, trickle, volume[:, None] * profile)
+    profile = _profiles(rng, count, _spread(rng, 15, 400))
+    trickle = _spread(rng, 0.003, 0.1) * rng.lognormal(0, rng.uniform(1, 2), (count, 1))
+    archived = rng.random((count, 1)) < rng.random() ** 0.3 * 0.95
+    rate = np.where(archived, trickle, volume[:, None] * profile) * _promotions(rng, count)
     return rng.poisson(rate * _drift(rng, count, 0.4) * rhythm)
 
 

@@ -12,11 +12,20 @@ from safetensors.numpy import save
 
 from edgetwin.errors import InputError
 from edgetwin.files import replacing
-from edgetwin.forecast.layout import Singles
+from edgetwin.forecast.layout import CONTEXT, PATCH, TOKENS, Singles
 
 # The version also covers `features.describe`: weights mean nothing with other inputs.
 VERSION = 1
 KINDS = ("transformer", "lstm")
+# The layers of an encoder block in their order, with their shapes in multiples of the width.
+BLOCK = {
+    "project": (3, 1),
+    "merge": (1, 1),
+    "attention_norm": (1,),
+    "widen": (2, 1),
+    "narrow": (1, 2),
+    "feed_norm": (1,),
+}
 _HEADER = "edgetwin"
 _MAX_BYTES = 2**28
 _GREATEST = {"blocks": 24, "heads": 64, "width": 1_024, "horizon": 1_000}
@@ -39,6 +48,25 @@ class Architecture:
                 raise InputError(f"{name} must be from 1 to {greatest}, not {value!r}")
         if self.width % self.heads:
             raise InputError(f"heads ({self.heads}) must divide width ({self.width})")
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of each weight that a file must hold."""
+        width, tokens = self.width, TOKENS * self.width
+        shapes: dict[str, tuple[int, ...]] = {"inputs.patches.weight": (width, PATCH)}
+
+        def add(template: str, *shape: int) -> None:
+            shapes.update({template.format("weight"): shape, template.format("bias"): shape[:1]})
+
+        add("inputs.positions.{}", tokens, CONTEXT)
+        add("output.{}", 2 * self.horizon, tokens)
+        for index in range(self.blocks):
+            if self.kind == "lstm":
+                add(f"layers.{{}}_ih_l{index}", 4 * width, width)
+                add(f"layers.{{}}_hh_l{index}", 4 * width, width)
+            else:
+                for part, multiples in BLOCK.items():
+                    add(f"blocks.{index}.{part}.{{}}", *(width * each for each in multiples))
+        return shapes
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -86,6 +114,9 @@ def read_model(path: Path) -> Model:
         raise InputError(
             f"{path} is not an edgetwin model, or is cut short; `edgetwin train` writes one"
         ) from error
+    shapes = {name: weight.shape for name, weight in weights.items() if weight.dtype == np.float32}
+    if len(shapes) < len(weights) or shapes != model.architecture.shapes():
+        raise InputError(f"{path} is damaged: its weights do not fit its configuration")
     if not all(np.isfinite(weight).all() for weight in weights.values()):
         raise InputError(f"{path} is damaged: a weight is not finite")
     if model.digest() != digest:

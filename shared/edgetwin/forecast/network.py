@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from edgetwin.errors import InputError
 from edgetwin.forecast.layout import Singles
 from edgetwin.forecast.lstm import Lstm
 from edgetwin.forecast.model_file import Architecture, Model
@@ -40,10 +39,7 @@ def fresh(architecture: Architecture, seed: int) -> nn.Module:
 
 def restored(model: Model) -> nn.Module:
     network = fresh(model.architecture, 0)
-    try:
-        network.load_state_dict({name: torch.tensor(w) for name, w in model.weights.items()})
-    except RuntimeError as error:
-        raise InputError("the model's weights do not fit its configuration") from error
+    network.load_state_dict({name: torch.tensor(w) for name, w in model.weights.items()})
     return network
 
 

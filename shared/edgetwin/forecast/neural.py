@@ -18,6 +18,10 @@ LOG_LIMIT = 12.0  # of an output, either way
 _TAIL = 4  # slots at the end of the trained horizon whose trend continues beyond it
 
 
+def shipped_model(kind: str) -> Model:
+    return read_model(SHIPPED / f"{kind}.safetensors")
+
+
 class Neural(Dispersed):
     """Runs `model`, by default the shipped one. Numba and torch, which are slow to load, wait
     for the first forecast: most baselines never ask for one.
@@ -26,7 +30,7 @@ class Neural(Dispersed):
     kind: ClassVar[str]
 
     def __init__(self, model: Model | None = None) -> None:
-        self.model = model or read_model(SHIPPED / f"{self.kind}.safetensors")
+        self.model = model or shipped_model(self.kind)
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.model,)

@@ -12,12 +12,12 @@ from edgetwin.forecast.examples import Examples, replayed
 from edgetwin.forecast.mix import random_world
 from edgetwin.forecast.model_file import KINDS, write_model
 from edgetwin.forecast.neural import SHIPPED
-from edgetwin.forecast.training import RATE, architecture
+from edgetwin.forecast.training import architecture
 from edgetwin.market.parameters import Parameters
 from edgetwin.traces.synthetic import Synthetic
 from edgetwin.traces.trace import Workload
 
-_STEPS = 10_000
+_STEPS = 12_000
 _JITTER = 0.05  # little, since examples are plentiful
 _WORLDS = 180
 _SLOTS = 400  # of a world
@@ -26,12 +26,12 @@ _SEEDS_FROM = 10**9  # far from any that a user would score the models on
 
 
 def _worlds(count: int, rng: np.random.Generator) -> Iterator[Workload]:
-    """One in four is the synthetic workload, half of those at its default demand."""
+    """One in three is the synthetic workload, and two in three of those have its default demand."""
     for number in range(count):
-        if number % 4:
+        if number % 3:
             yield random_world(rng, _SLOTS)
         else:
-            demand = 10 ** rng.uniform(-1, 2) if number % 8 else 1.0
+            demand = 1.0 if number % 9 else 10 ** rng.uniform(-1, 2)
             yield Synthetic(_SEEDS_FROM + number, demand=demand)
 
 
@@ -52,7 +52,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--steps", type=int, default=_STEPS)
     parser.add_argument("--worlds", type=int, default=_WORLDS)
     arguments = parser.parse_args(argv)
-    from edgetwin.forecast.fitting import fit
+    from edgetwin.forecast.fitting import RATE, fit
 
     shapes = [architecture(kind, Parameters()) for kind in KINDS]
     print(f"drawing examples from {arguments.worlds} worlds", file=sys.stderr)

@@ -11,8 +11,8 @@ from edgetwin.market.parameters import Parameters
 from edgetwin.traces.trace import Workload
 
 SYNTHETIC_SLOTS = 6_000  # learnt from when the workload is endless
-STEPS = 5_000
-RATE = 4e-3
+_MOST_SYNTHETIC_SLOTS = 1_000_000
+STEPS = 6_000
 _EXAMPLES = 400_000
 _EXAMPLES_A_STEP = 50  # so that a small trace is not learnt by heart
 _WIDTH = 24  # twice this is no more accurate
@@ -51,6 +51,8 @@ def train(
     end = SYNTHETIC_SLOTS if workload.slots is None else workload.slots
     if until_slot is not None:
         end = until_slot if workload.slots is None else min(until_slot, end)
+    if workload.slots is None and end > _MOST_SYNTHETIC_SLOTS:
+        raise InputError(f"train on at most {_MOST_SYNTHETIC_SLOTS:,} synthetic slots, not {end:,}")
     rng = np.random.default_rng(seed)
     examples = replayed(workload, end, parameters.freshness, shape.horizon, _EXAMPLES, rng, reading)
     if not (examples.targets > 0).any():
@@ -58,7 +60,7 @@ def train(
             f"there is nothing to learn from before slot {end}: "
             "no content is requested after the slot of its birth"
         )
-    from edgetwin.forecast.fitting import fit
+    from edgetwin.forecast.advised import fit_with_advice  # and so is torch
 
     steps = steps or min(STEPS, max(len(examples) // _EXAMPLES_A_STEP, 100))
-    return fit(shape, examples, steps, RATE, seed, progress=fitting)
+    return fit_with_advice(shape, examples, steps, seed, fitting)
