@@ -43,7 +43,7 @@ class Processes:
         stack = self._live.stack
         command = [sys.executable, "-m", "edgetwin_services.cli", "audit", "--json"]
         command += ["--redis", stack.settings.redis]
-        environment = os.environ | {"EDGETWIN_REDIS_PASSWORD": stack.redis_password}
+        environment = os.environ | {"EDGETWIN_REDIS_PASSWORD": stack.redis_password or ""}
         return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE).stdout)
 
 

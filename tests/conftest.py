@@ -5,7 +5,9 @@ import pytest
 from hypothesis import settings
 
 from edgetwin import preset, read_trace
-from tests.support import TINY, TINY_SETTINGS
+
+pytest.register_assert_rewrite("tests.support")
+from tests.support import TINY, TINY_SETTINGS  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -30,6 +30,10 @@ def edgetwin_json(*arguments, **options):
     return json.loads(done.stdout)
 
 
+def assert_has(found, expected):
+    assert {name: found.get(name) for name in expected} == expected
+
+
 def make_trace(contents, requests, edges=1):
     """From (id, born, size, price) rows and {(slot, id) or (slot, id, edge): count}."""
     table = Contents.of([Content(*row) for row in contents])

@@ -8,7 +8,7 @@ import pytest
 
 from loadtest import chaos, targets
 from loadtest.live import eventually, request
-from tests.support import TINY, TINY_FLAGS, TINY_SETTINGS, edgetwin_json
+from tests.support import TINY, TINY_FLAGS, TINY_SETTINGS, assert_has, edgetwin_json
 
 pytestmark = pytest.mark.compose
 
@@ -58,7 +58,7 @@ def test_one_variable_points_it_at_a_trace():
         trace=TINY, set=market, lockstep=True, forecaster="recent"
     ).up() as stack:
         eventually(lambda: utility(stack)["slot"] == 9)
-        assert utility(stack).items() >= expected.items()
+        assert_has(utility(stack), expected)
 
 
 def test_no_sale_is_lost_or_doubled_when_each_container_is_cut_off():

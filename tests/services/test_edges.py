@@ -4,6 +4,7 @@ import pytest
 
 from edgetwin import Synthetic, preset, simulate
 from loadtest.live import eventually, running
+from tests.support import assert_has
 
 SLOTS = 40
 
@@ -19,7 +20,7 @@ def test_edges_in_lockstep_give_the_simulators_result(cooperate):
         live.wait_for_slot(SLOTS)
         for ensp, (edge, totals) in zip(live.stack.run.ensps, expected.edges.items(), strict=True):
             utility = live.get(ensp, "/v1/utility")
-            assert utility.items() >= (totals.figures() | {"edge": edge}).items()
+            assert_has(utility, (totals.figures() | {"edge": edge}))
             eventually(lambda ensp=ensp: not live.get(ensp, "/v1/utility")["owed"])
         overview = eventually(
             lambda: (

@@ -7,7 +7,9 @@ import pytest
 
 from edgetwin import Synthetic, preset, simulate
 from edgetwin.policies.registry import OFFLINE, POLICIES
+from edgetwin.traces.folder import write_trace
 from loadtest.live import eventually, running
+from tests.support import make_trace
 
 PARAMETERS = preset(demand=0.1)
 
@@ -69,3 +71,25 @@ def test_a_users_policy_runs_and_a_failing_forecaster_is_replaced_by_recent(tmp_
 def test_every_online_policy_gives_the_simulators_result(policy):
     live, simulated = both(35, policy=policy)
     assert live == simulated
+
+
+@pytest.mark.slow
+def test_a_twin_that_learns_keeps_its_model_across_a_restart(tmp_path):
+    """Demand that comes every third slot is nothing like what the shipped model knows."""
+    contents = [(f"c{n}", n // 3, 5, 10) for n in range(6_000)]
+    requests = {
+        (born + age, name): 1 + (age == 9) for name, born, _, _ in contents for age in (3, 6, 9, 12)
+    }
+    write_trace(make_trace(contents, requests), tmp_path / "trace")
+    settings = {"trace": tmp_path / "trace", "data": tmp_path / "data", "slot_seconds": 0.2}
+    with running(learn=True, **settings) as live:
+
+        def learning():
+            return live.get("twin", "/v1/overview")["forecaster"]["learning"]
+
+        promoted = eventually(lambda: (state := learning())["promotions"] and state, 240)
+        assert promoted["challenger_error"] < promoted["champion_error"]
+        assert not promoted["resumed"]
+        live.signal("twin", signal.SIGKILL)
+        live.start("twin")
+        assert eventually(learning)["resumed"]

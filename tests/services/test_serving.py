@@ -4,12 +4,15 @@ import hashlib
 import http.client
 import os
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
 
 from edgetwin_services.common import limits
+from edgetwin_services.common.process import allow_many_connections
 from loadtest.live import eventually, request
 from tests.services.by_hand import by_hand
 
@@ -113,6 +116,22 @@ def test_concurrent_misses_share_one_fetch_and_each_counts(system):
     assert sum("collapsed" in answer.headers["Cache-Status"] for answer in answers) == 19
     assert system.metrics("provider-1")["fetches_total"] == fetches + 1
     assert (after["requests"], after["hits"]) == (before["requests"] + 20, before["hits"])
+
+
+def test_requests_past_the_queues_depth_are_refused_at_once(system):
+    allow_many_connections()
+    system.offer("jam", b"jam")
+    address = urlsplit(system.urls["ensp-1"])
+    with ExitStack() as held_up:
+        system.signal("provider-1", signal.SIGSTOP)
+        held_up.callback(system.signal, "provider-1", signal.SIGCONT)
+        for _ in range(limits.WAITING_REQUESTS):
+            user = held_up.enter_context(socket.create_connection((address.hostname, address.port)))
+            user.sendall(b"HEAD /v1/contents/jam HTTP/1.1\r\nHost: ensp\r\n\r\n")
+        eventually(lambda: system.metrics("ensp-1")["waiting_requests"] == limits.WAITING_REQUESTS)
+        refused = system.fetch("jam")
+    assert (refused.status, refused.headers["Retry-After"]) == (503, "1")
+    eventually(lambda: not system.metrics("ensp-1")["waiting_requests"])
 
 
 def test_a_large_body_is_streamed_and_not_kept_in_memory(system):

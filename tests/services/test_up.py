@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from loadtest.live import eventually, free_ports, request
-from tests.support import EDGETWIN, TINY, TINY_FLAGS, edgetwin, edgetwin_json
+from tests.support import EDGETWIN, TINY, TINY_FLAGS, assert_has, edgetwin, edgetwin_json
 
 
 def up(*arguments):
@@ -27,7 +27,7 @@ def test_lockstep_gives_the_simulators_result_on_a_trace_to_the_bit():
     arguments = [TINY, *TINY_FLAGS, "--forecaster", "recent"]
     expected = simulated(*arguments)
     assert expected["hits"] > 0
-    assert up(*arguments).items() >= expected.items()
+    assert_has(up(*arguments), expected)
 
 
 def test_lockstep_with_the_transformer_is_within_a_thousandth_of_the_simulator():
@@ -42,7 +42,7 @@ def test_a_stale_twin_continues_from_stored_data_and_other_terms_are_refused(tmp
     arguments = ["--forecaster", "recent", "--set", "demand=0.15", "--set", "update_every=4"]
     up(*arguments, "--data", tmp_path, "--slots", 23)
     resumed = up(*arguments, "--data", tmp_path, "--slots", 50)
-    assert resumed.items() >= simulated(*arguments, "--slots", 50).items()
+    assert_has(resumed, simulated(*arguments, "--slots", 50))
 
     audit = edgetwin_json("audit", "--data", tmp_path)
     assert audit["passed"]

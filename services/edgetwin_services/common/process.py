@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import resource
 import signal
 import socket
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
@@ -13,9 +14,11 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from edgetwin.errors import InputError
+from edgetwin_services.common import limits
 from edgetwin_services.common.node import Node
 from edgetwin_services.common.store import AWAY
 
+_OPEN_FILES = 4 * limits.WAITING_REQUESTS
 Loop = Callable[[], Coroutine[Any, Any, None]]
 
 
@@ -43,6 +46,14 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}:{port}: {reason}. Try another --port.") from None
 
 
+def allow_many_connections() -> None:
+    """A shell's usual limit of 1,024 open files is below the ENSP's own on waiting requests."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
 async def serve(service: Service) -> None:
     node = service.node
     listener = listen(node.settings.host, node.settings.port)
@@ -63,6 +74,7 @@ async def serve(service: Service) -> None:
     )
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, setattr, server, "should_exit", True)
+    allow_many_connections()
     gc.freeze()  # what was loaded at the start need not be searched for cycles under load
 
     web = asyncio.create_task(server.serve([listener]))

@@ -45,7 +45,7 @@ class Buyer:
                 return PlanReceipt(slot=order.slot, repeated=True)
             if not journal.available:
                 raise Unbooked
-            if order.slot > state.slot or not state.priced:
+            if (order.slot, True) > (state.slot, state.priced):
                 raise Problem(409, f"the plan for slot {order.slot} is early: this is {state.slot}")
             self._heard = max(order.slot, self._heard or 0)
             if order.slot == state.planned == state.slot and state.plan:

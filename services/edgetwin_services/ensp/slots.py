@@ -5,7 +5,7 @@ import asyncio
 from edgetwin_services.common import keys, limits
 from edgetwin_services.common.messages import CacheState, EdgeReported
 from edgetwin_services.common.node import Node
-from edgetwin_services.common.store import AWAY
+from edgetwin_services.common.store import AWAY, Command
 from edgetwin_services.common.streams import append
 from edgetwin_services.ensp.buyer import Buyer
 from edgetwin_services.ensp.cache import Cache
@@ -24,9 +24,13 @@ class Slots:
         self._node, self._journal, self._state = node, journal, journal.books.state
         self._till, self._cache, self._buyer, self._pricing = till, cache, buyer, pricing
         self._saved = self._state.slot
+        self._reported = keys.of(node.name, "reported")  # later than the snapshot knows
         self.reports = 0
 
     async def run(self) -> None:
+        store, state = self._node.store, self._state
+        reported = int(await store.persist(lambda: store.redis.get(self._reported)) or 0)
+        state.reported = max(state.reported, min(reported, state.slot))
         await self._node.started()
         while True:
             await self._journal.changed.until(lambda: self._journal.available)
@@ -99,7 +103,10 @@ class Slots:
                 fallback_plans=state.fallback_plans,
                 unbilled=state.unbilled,
             )
-        command = append(keys.of(node.name, "reports"), report, limits.KEPT_SLOTS)
-        await node.store.redis.execute_command(*command)
+        commands: list[Command] = [
+            append(keys.of(node.name, "reports"), report, limits.KEPT_SLOTS),
+            ["SET", self._reported, report.through],
+        ]
+        await node.store.atomically(self._reported, commands)
         state.reported = report.through
         self.reports += 1

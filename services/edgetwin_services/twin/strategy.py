@@ -91,7 +91,7 @@ class Strategy:
                 async with self.planning:
                     views, plans = await self._plan(slot)
                     await self.dispatch.send(plans)
-                await self._save()
+                await self._save(slot)
             await self.think(partial(self._reflect, update, views, plans))
             slot += 1
 
@@ -182,10 +182,10 @@ class Strategy:
         for edge, totals in update.periods:
             fidelity.realised(edge, totals)
 
-    async def _save(self) -> None:
+    async def _save(self, slot: int) -> None:
         """Only a twin that is stale needs its snapshot: any other has the next report."""
         node, edges = self._node, self.formation.edges
-        holds, slot = [edge.holds for edge in edges], node.clock.now()
+        holds = [edge.holds for edge in edges]
         reports = "cache" in node.control.at(slot).collect and node.control.report_due(
             slot, slot + 1
         )

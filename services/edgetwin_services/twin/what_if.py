@@ -74,7 +74,7 @@ class WhatIf:
             raise InputError(f"{useless[0]} cannot change a replay of real traffic")
         node.parameters.changed(question.set)  # a mistake should not wait for a finished period
         if self._running and not self._running.done():
-            raise Problem(503, "another what-if is running", {"Retry-After": "2"})
+            raise Problem(409, "another what-if is running", {"Retry-After": "2"})
         start, stop, actual = self._window(question.periods)
         orders = node.control.at(stop - 1)
         parameters = orders.parameters.changed(question.set)

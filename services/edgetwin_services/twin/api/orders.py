@@ -35,7 +35,7 @@ def routes(node: Node, strategy: Strategy, what_if: WhatIf) -> APIRouter:
         "/v1/what-if",
         status_code=202,
         dependencies=NEEDS_TOKEN,
-        responses={200: {"model": Job, "description": "Ended."}, **documented(409, 413, 503)},
+        responses={200: {"model": Job, "description": "Ended."}, **documented(409, 413)},
     )
     async def ask(
         response: Response,
