@@ -16,9 +16,11 @@ from edgetwin.forecast.model_file import Architecture, Model
 from edgetwin.forecast.neural import forecaster_of, shipped_model
 from edgetwin.forecast.scoring import error
 
-_FIRST_STEPS = 0.35
+_FIRST_STEPS = 0.25
 _LEFT_OUT = 0.25  # of the examples
 _SHARES = np.linspace(0, 0.5, 6)
+# Almost any blend helps a half-trained network, so the adviser must also do nearly as well alone.
+_CREDIBLE = 1.1
 
 
 def fit_with_advice(
@@ -40,6 +42,8 @@ def fit_with_advice(
         own = forecaster_of(start).predict(later.inputs, shape.horizon)[0]
         advised = adviser.predict(later.inputs, shape.horizon)[0]
         share = min(_SHARES, key=lambda share: error(own + share * (advised - own), later))
+        if error(advised, later) > _CREDIBLE * error(own, later):
+            share = 0
     expected = adviser.predict(examples.inputs, shape.horizon)[0].astype(np.float32)
     advice = Advice(expected, float(share))
     return fit(start, examples, steps - first, RATE, seed + 1, advice=advice, progress=after(first))

@@ -96,7 +96,7 @@ class Collector:
         chance = np.minimum(worth * draws / max(worth.sum(), 1e-9), 1)
         drawn = self._rng.random(chance.shape) < chance
         parts = []
-        for edge in drawn.any(axis=1).nonzero()[0].tolist():
+        for edge in np.flatnonzero(drawn.any(axis=1)).tolist():
             rows = drawn[edge].nonzero()[0]
             parts.append(
                 Examples(

@@ -15,6 +15,6 @@ class InputLayer(nn.Module):
         nn.init.normal_(self.positions.bias, std=0.5)
 
     def forward(self, features: Tensor) -> Tensor:  # [content, FEATURES]
-        embedded: Tensor = self.patches(features[:, :PATCHES].unflatten(1, (TOKENS, PATCH)))
+        embedded: Tensor = self.patches(features[:, :PATCHES].reshape(-1, TOKENS, PATCH))
         positions: Tensor = self.positions(features[:, PATCHES:]).view_as(embedded)
         return (embedded + positions).transpose(0, 1).contiguous()  # [token, content, width]

@@ -12,9 +12,9 @@ from edgetwin.traces.trace import Workload
 
 SYNTHETIC_SLOTS = 6_000  # learnt from when the workload is endless
 _MOST_SYNTHETIC_SLOTS = 1_000_000
-STEPS = 6_000
+STEPS = 8_000
 _EXAMPLES = 400_000
-_EXAMPLES_A_STEP = 50  # so that a small trace is not learnt by heart
+_EXAMPLES_A_STEP = 30  # so that a small trace is not learnt by heart
 _WIDTH = 24  # twice this is no more accurate
 _LSTM = {"blocks": 2, "heads": 1, "width": 32}  # as many weights as the default Transformer
 
