@@ -3,6 +3,7 @@
 import hashlib
 import http.client
 import os
+import re
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from edgetwin_services.common import limits
+from edgetwin_services.common.naming import url_segment
 from edgetwin_services.common.process import allow_many_connections
 from loadtest.live import eventually, request
 from tests.services.by_hand import by_hand
@@ -92,6 +94,35 @@ def test_only_the_start_of_a_download_is_billed(system, held, method, headers, s
         assert answer.headers["Content-Range"] == "bytes */2048"
     if method == "HEAD":
         assert answer.headers["Content-Length"] == "2048"
+
+
+def test_a_plain_get_is_answered_like_any_other(system, held):
+    """The first takes the short cut through the HTTP server, and the second does not."""
+    plain, other = system.fetch(held), system.fetch(held, If_None_Match='"other"')
+    assert plain.body == other.body
+    assert sorted(plain.headers.keys()) == sorted(other.headers.keys())
+    for name in set(plain.headers.keys()) - {"date", "age", "edgetwin-sale"}:
+        assert plain.headers[name] == other.headers[name]
+
+
+def test_pipelined_and_split_requests_are_answered_in_order(system, held):
+    address, before = urlsplit(system.urls["ensp-1"]), system.utility()["hits"]
+    plain = f"GET /v1/contents/{url_segment(held)} HTTP/1.1\r\nHost: ensp\r\n\r\n".encode()
+    ranged = plain.replace(b"Host", b"Range: bytes=5-9\r\nHost")
+    last = plain.replace(b"Host", b"Connection: close\r\nHost")
+    with socket.create_connection((address.hostname, address.port), timeout=30) as user:
+        user.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        system.signal("valkey", signal.SIGSTOP)  # holds the first sale up while the rest arrive
+        try:
+            user.sendall(plain)
+            eventually(lambda: system.metrics("ensp-1")["waiting_requests"] == 1)
+            for piece in (ranged + plain[:20], plain[20:], last):
+                user.sendall(piece)
+        finally:
+            system.signal("valkey", signal.SIGCONT)
+        received = b"".join(iter(lambda: user.recv(2**16), b""))
+    assert re.findall(rb"HTTP/1.1 (\d+)", received) == [b"200", b"206", b"200", b"200"]
+    assert received.count(BODY) == system.utility()["hits"] - before == 3
 
 
 def test_a_range_of_a_miss_is_never_kept_as_the_whole(system):

@@ -61,6 +61,7 @@ class Node:
             await asyncio.sleep(0.1)
         node = Node(name, settings, store, run)
         await store.persist(node.control.refresh)
+        await store.persist(node._load_epoch)
         if isinstance(node.clock, LockstepClock):
             await store.persist(node.clock.load)
         return node
@@ -116,8 +117,11 @@ class Node:
         if self.clock.epoch is None:
             if self._all_up():  # the margin lets everyone hear of the epoch before it
                 await redis.set(keys.EPOCH, time.time() + 0.5, nx=True)
-            if epoch := await redis.get(keys.EPOCH):
-                self.clock.epoch = float(epoch)
+            await self._load_epoch()
+
+    async def _load_epoch(self) -> None:
+        if epoch := await self.store.redis.get(keys.EPOCH):
+            self.clock.epoch = float(epoch)
 
     async def leave(self) -> None:
         """Withdraw the heartbeat, so that a later run does not take this process for alive."""

@@ -28,6 +28,7 @@ class Service:
     app: ASGIApp
     loops: Sequence[Loop]
     close: Callable[[], Awaitable[None]] | None = None
+    http: Any = "httptools"  # or what makes uvicorn's protocol for a connection
 
 
 class _Server(uvicorn.Server):
@@ -60,7 +61,7 @@ async def serve(service: Service) -> None:
     server = _Server(
         uvicorn.Config(
             service.app,
-            http="httptools",
+            http=service.http,
             ws="none",
             interface="asgi3",
             lifespan="off",

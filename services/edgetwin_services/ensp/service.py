@@ -21,6 +21,7 @@ from edgetwin_services.ensp.archive import Archive
 from edgetwin_services.ensp.buyer import Buyer
 from edgetwin_services.ensp.cache import Cache
 from edgetwin_services.ensp.downloads import Fetcher
+from edgetwin_services.ensp.express import Express
 from edgetwin_services.ensp.journal import Journal
 from edgetwin_services.ensp.pricing import Pricing
 from edgetwin_services.ensp.shop import Shop
@@ -83,7 +84,9 @@ async def build(settings: Settings, number: int) -> Service:
             for n in settings.provider_names
         ),
     ]
-    return Service(node, Gate(routes, [node.token], settings.private), loops, close)
+    # The short cut passes by the gate, so it is only for a system that anyone may read.
+    http = "httptools" if settings.private else partial(Express, shop, cache, till)
+    return Service(node, Gate(routes, [node.token], settings.private), loops, close, http)
 
 
 async def _check_durability(node: Node) -> None:

@@ -11,10 +11,10 @@ from edgetwin_services.common.delivery import Headers, Part, deliver, negotiate
 from edgetwin_services.common.messages import Listing
 from edgetwin_services.common.node import Node
 from edgetwin_services.common.problems import Problem
-from edgetwin_services.ensp.cache import Cache
+from edgetwin_services.ensp.cache import Cache, Cached
 from edgetwin_services.ensp.downloads import Fetcher
 from edgetwin_services.ensp.journal import Journal
-from edgetwin_services.ensp.till import Receipt, Till
+from edgetwin_services.ensp.till import Outcome, Receipt, Till
 
 # Cache-Status, RFC 9211: the cache nearest to the provider comes first.
 _HIT = b"edgetwin; hit"
@@ -39,30 +39,47 @@ class Shop:
         self.waiting += 1
         try:
             if cached := self._cache.bodies.get(content_id):
-                listing, content, body, fetched = cached
-                part = negotiate(scope, content)
-                if headers := await self._bill(listing, part, _HIT):
-                    headers.append((b"age", b"%d" % (time.monotonic() - fetched)))
-                    await deliver(receive, send, content, body, part, headers)
+                part = negotiate(scope, cached.content)
+                if headers := self.hit_headers(cached, *await self._bill(cached.listing, part)):
+                    await deliver(receive, send, cached.content, cached.body, part, headers)
                     return
             if not await self._serve_from_peer(content_id, scope, receive, send):
                 await self._serve_miss(content_id, scope, receive, send)
         finally:
             self.waiting -= 1
 
-    async def _bill(self, listing: Listing, part: Part, status: bytes) -> Headers | None:
-        """A hit's headers, once any sale is booked. None if the content was released meanwhile."""
-        if part.is_new:
-            group = self._till.sell(listing, status is _PEER_HIT)
-            place = group.count
-            outcome = await group.outcome
-            if type(outcome) is Receipt:
-                sale = b"%d-%d" % (outcome.entry, outcome.first + place)
-                return [*outcome.headers, (b"edgetwin-sale", sale), (b"cache-status", status)]
-            if outcome == "released":
-                return None
-            status += b"; detail=unbilled"
-        return [self._aoi(listing.born), (b"cache-control", b"private"), (b"cache-status", status)]
+    async def _bill(
+        self, listing: Listing, part: Part, from_peer: bool = False
+    ) -> tuple[Outcome | None, int]:
+        """How the sale ended, or None if this is no sale, and its place in its group."""
+        if not part.is_new:
+            return None, 0
+        group = self._till.sell(listing, from_peer)
+        place = group.count
+        return await group.outcome, place
+
+    def hit_headers(self, cached: Cached, outcome: Outcome | None, place: int) -> Headers | None:
+        """None if the content was released before it could be sold."""
+        age = time.monotonic() - cached.fetched
+        return self._headers(cached.listing, outcome, place, _HIT, age)
+
+    def _headers(
+        self, listing: Listing, outcome: Outcome | None, place: int, status: bytes, age: float
+    ) -> Headers | None:
+        if type(outcome) is Receipt:
+            sale = b"%d-%d" % (outcome.entry, outcome.first + place)
+            terms = [*outcome.headers, (b"edgetwin-sale", sale)]
+        elif outcome == "released":
+            return None
+        else:
+            terms = [self._aoi(listing.born)]
+            status += b"; detail=unbilled" if outcome else b""
+        return [
+            *terms,
+            (b"cache-control", b"private"),
+            (b"cache-status", status),
+            (b"age", b"%d" % age),
+        ]
 
     def _aoi(self, born: int) -> tuple[bytes, bytes]:
         slot = max(self._state.slot, self._node.clock.now())
@@ -83,8 +100,9 @@ class Shop:
             if content.digest != listing.digest:
                 return False
             part = negotiate(scope, content)
-            if headers := await self._bill(listing, part, _PEER_HIT):
-                await deliver(receive, send, content, body, part, [*headers, (b"age", b"0")])
+            outcome, place = await self._bill(listing, part, from_peer=True)
+            if headers := self._headers(listing, outcome, place, _PEER_HIT, 0):
+                await deliver(receive, send, content, body, part, headers)
             return headers is not None
 
     async def _serve_miss(

@@ -112,7 +112,6 @@ class Till:
                     headers = [
                         (b"edgetwin-aoi", b"%d" % sale.aoi),
                         (b"edgetwin-fee", b"%r" % sale.fee),
-                        (b"cache-control", b"private"),
                     ]
                     group.settle(Receipt(headers, entry.number, first))
                     first += sale.count
