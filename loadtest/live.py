@@ -78,6 +78,14 @@ def request(
         connection.close()
 
 
+def ledger_entries(url: str, headers: dict[str, str] | None = None) -> Iterator[Any]:
+    after = "0-0"
+    while after:
+        page = request(f"{url}/v1/ledger?limit=1000&after={after}", headers=headers).json()
+        yield from page["entries"]
+        after = page["next"]
+
+
 class Live:
     def __init__(self, stack: Stack) -> None:
         self.stack, self.urls = stack, stack.urls
@@ -117,6 +125,9 @@ class Live:
         families = text_string_to_metric_families(self.call(service, "/metrics").body.decode())
         samples = (sample for family in families for sample in family.samples)
         return {s.name.removeprefix("edgetwin_"): s.value for s in samples if not s.labels}
+
+    def ledger(self, ensp: str = "ensp-1") -> list[Any]:
+        return list(ledger_entries(self.urls[ensp], self.authorized))
 
     def redis(self) -> Redis:
         return Redis.from_url(self.stack.settings.redis, password=self.stack.redis_password)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from edgetwin_services.common.naming import url_segment
-from loadtest.live import request
+from loadtest.live import ledger_entries, request
 
 CLIENTS = 6  # for each ENSP
 _FAILURES = (OSError, http.client.HTTPException, KeyError, ValueError)
@@ -100,16 +100,13 @@ class Witness:
     def _booked(self, ensp: str) -> dict[str, tuple[str, float]]:
         """Every sale in the ledger that was not voided, by its `Edgetwin-Sale`."""
         booked: dict[str, tuple[str, float]] = {}
-        after, last = "0-0", []
-        while after:
-            page = request(f"{self._urls[ensp]}/v1/ledger?limit=1000&after={after}").json()
-            for entry in page["entries"]:
-                if entry["type"] == "requests-served":
-                    sales = [(s["id"], s["fee"]) for s in entry["sales"] for _ in range(s["count"])]
-                    last = [f"{entry['number']}-{n + 1}" for n in range(len(sales))]
-                    booked.update(zip(last, sales, strict=True))
-                elif entry["type"] == "booking-resumed" and entry["voided"]:
-                    for sale in last:
-                        del booked[sale]
-            after = page["next"]
+        last: list[str] = []
+        for entry in ledger_entries(self._urls[ensp]):
+            if entry["type"] == "requests-served":
+                sales = [(s["id"], s["fee"]) for s in entry["sales"] for _ in range(s["count"])]
+                last = [f"{entry['number']}-{n + 1}" for n in range(len(sales))]
+                booked.update(zip(last, sales, strict=True))
+            elif entry["type"] == "booking-resumed" and entry["voided"]:
+                for sale in last:
+                    del booked[sale]
         return booked

@@ -1,9 +1,12 @@
 """Several edges, live."""
 
+import signal
+
 import pytest
 
 from edgetwin import Synthetic, preset, simulate
 from loadtest.live import eventually, running
+from loadtest.targets import Processes
 from tests.support import assert_has
 
 SLOTS = 40
@@ -37,3 +40,25 @@ def test_edges_in_lockstep_give_the_simulators_result(cooperate):
         ]
         copies = overview["bought"] - sum(account["purchases"] for account in accounts)
         assert bool(copies) == cooperate
+
+
+@pytest.mark.slow
+def test_when_an_edge_dies_the_twin_plans_around_it_and_the_audit_passes():
+    parameters = preset(demand=0.1, period=4, cooperate=True)
+    with running(parameters=parameters, edges=2, slot_seconds=0.25, forecaster="recent") as live:
+        eventually(lambda: live.get("ensp-1", "/v1/utility")["peer_hits"])
+        live.signal("ensp-2", signal.SIGKILL)
+        since = live.slot() + 4
+
+        def alone():
+            entries = [e for e in live.ledger() if e["slot"] >= since]
+            plans = [entry for entry in entries if entry.get("by") == "plan"]
+            assert not any(plan["neighbours"] for plan in plans)
+            bought = {new["id"] for plan in plans for new in plan["acquired"]}
+            return any(sale["id"] in bought for entry in entries for sale in entry.get("sales", []))
+
+        eventually(alone)
+        assert Processes(live).audit()["faults"] == []
+        live.start("ensp-2")
+        before = live.get("ensp-1", "/v1/utility")["peer_hits"]
+        eventually(lambda: live.get("ensp-1", "/v1/utility")["peer_hits"] > before)

@@ -5,8 +5,9 @@ import signal
 
 import pytest
 
-from edgetwin import preset
+from edgetwin import preset, read_trace
 from edgetwin_services.common import keys
+from edgetwin_services.common.naming import url_segment
 from loadtest.live import eventually, request, running
 
 REPORTERS = ("ensp-1", "provider-1", "provider-2", "users")
@@ -36,11 +37,7 @@ def reports(system, service, after):
 
 
 def ledger(system, since):
-    after, entries = "0-0", []
-    while after:
-        page = system.get("ensp-1", f"/v1/ledger?limit=1000&after={after}")
-        after, entries = page["next"], entries + page["entries"]
-    return [entry for entry in entries if entry["slot"] >= since]
+    return [entry for entry in system.ledger() if entry["slot"] >= since]
 
 
 def test_reading_needs_the_token_too(system):
@@ -124,3 +121,22 @@ def test_without_its_provider_a_hit_is_served_and_a_miss_times_out(system):
         for provider in ("provider-1", "provider-2"):
             system.signal(provider, signal.SIGCONT)
     eventually(lambda: system.fetch(missed["id"]).status == 200)
+
+
+def test_odd_ids_and_replaced_versions_reach_the_export(system, tmp_path):
+    content_id = '=a/b c?%"日本,'
+    for body in (b"first", b"second" * 400):
+        born = system.publish(content_id, body)["born"]
+        eventually(lambda body=body: system.fetch(content_id).body == body)
+        eventually(lambda born=born: system.get("twin", "/v1/twin")["slot"] > born + 2)
+    assert system.get("twin", f"/v1/forecasts/{url_segment(content_id)}")["size"] == 3
+    assert system.fetch("unknown").status == 404
+    slot = system.slot()
+    eventually(lambda: system.get("twin", "/v1/twin")["slot"] > slot)
+
+    (tmp_path / "trace.zip").write_bytes(system.call("twin", "/v1/trace").body)
+    trace = read_trace(tmp_path / "trace.zip")
+    sizes = {content.id: content.size for content in trace.contents}
+    assert (sizes[content_id], sizes[f"{content_id} (replaced 1)"]) == (3, 1)
+    assert trace.contents.key[trace.contents.id == content_id] in trace.log.key
+    assert "unknown" not in sizes

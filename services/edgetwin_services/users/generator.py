@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import aiohttp
 import numpy as np
 
+from edgetwin.traces.synthetic import LIFE
 from edgetwin.traces.trace import Trace, Workload
 from edgetwin_services.common import keys, limits
 from edgetwin_services.common.delivery import content_url
@@ -17,7 +18,6 @@ from edgetwin_services.common.streams import append
 
 _CONNECTIONS = 64  # to each edge
 _SPREAD = 0.97  # the share of a slot over which requests are sent; the rest is for their way
-_LONGEST_LIFE = 80  # slots in which a synthetic content is requested
 
 
 class Users:
@@ -65,7 +65,7 @@ class Users:
         if isinstance(workload, Trace):
             contents = workload.contents
         else:
-            contents = workload.births(max(slot - _LONGEST_LIFE, 0), slot + 1)
+            contents = workload.births(max(slot - LIFE, 0), slot + 1)
         ids = contents.id[contents.key.searchsorted(log.key)]
         rng = np.random.default_rng([self._node.settings.seed, slot])
         schedules = []

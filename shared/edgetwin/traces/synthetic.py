@@ -9,10 +9,10 @@ from edgetwin.errors import InputError
 from edgetwin.market.contents import Contents, Requests
 from edgetwin.traces.trace import MAX_EDGES, edge_names
 
-_LIFE = 80  # slots in which a content can be requested
+LIFE = 80  # slots in which a content can be requested
 # Slots of births that share one seed. Any process can derive any block without the others, and
 # since a block is as long as a life, a slot's requests come from its own block and the one before.
-_BLOCK = _LIFE
+_BLOCK = LIFE
 _KEYS_PER_BLOCK = 1_500  # a block has 800 births, give or take 30
 
 
@@ -62,7 +62,7 @@ class Synthetic:
         )
         volume = np.minimum(20 * (1 + rng.pareto(1.5, count)), 20_000) * self.demand
         expected = volume[:, None] * _profiles(rng.uniform(2, 4, count), rng.uniform(4, 12, count))
-        counts = rng.poisson(expected, (len(self.edges), count, _LIFE))
+        counts = rng.poisson(expected, (len(self.edges), count, LIFE))
         edge, row, age = counts.nonzero()
         # Offsets within two blocks fit a byte, which NumPy sorts in linear time.
         order = (born[row] % _BLOCK + age).astype(np.uint8).argsort(kind="stable")
@@ -86,8 +86,8 @@ def _blocks(start: int, stop: int) -> range:
 
 def _profiles(shape: Floats, mode: Floats) -> Floats:
     """[content, age]: the mass of a gamma density in each slot of life, by Simpson's rule."""
-    ages = np.arange(1, 2 * _LIFE + 1) / 2
-    density = np.zeros((len(shape), 2 * _LIFE + 1))
+    ages = np.arange(1, 2 * LIFE + 1) / 2
+    density = np.zeros((len(shape), 2 * LIFE + 1))
     density[:, 1:] = np.exp((shape[:, None] - 1) * (np.log(ages) - ages / mode[:, None]))
     mass = density[:, :-1:2] + 4 * density[:, 1::2] + density[:, 2::2]
     shares: Floats = mass / mass.sum(axis=1, keepdims=True)
