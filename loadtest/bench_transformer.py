@@ -1,8 +1,9 @@
-"""dt-oca with the shipped Transformer against the plain way, both updating in every slot.
+"""dt-oca with our Transformer against the plain way, both updating in every slot.
 
 The plain way is torch's own encoder, run eagerly on all cores with one token for each of the last
-30 slots. It is trained here first, on another seed. Its cost is the same in every period, so by
-default it runs a fifth of the slots and its time is scaled. Utility is compared on those slots.
+30 slots. Both are trained here first, on another seed and for about as long. The plain way costs
+the same in every period, so by default it runs a fifth of the slots and its time is scaled.
+Utility is compared on those slots. The shipped model, which serves any traffic, is shown too.
 """
 
 import argparse
@@ -14,6 +15,8 @@ from torch import Tensor, nn
 
 from edgetwin import Forecaster, Parameters, Past, Synthetic, simulate
 from edgetwin.arrays import Floats, Ints
+from edgetwin.forecast.neural import forecaster_of
+from edgetwin.forecast.training import train
 from edgetwin.traces.trace import Trace
 
 TOKENS, WIDTH, HORIZON = 30, 48, 10
@@ -79,15 +82,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--slots", type=int, default=30_000)
     parser.add_argument("--plain-slots", type=int, help="(default: a fifth of --slots)")
-    parser.add_argument("--plain-steps", type=int, default=1_000, help="of its training")
+    parser.add_argument("--plain-steps", type=int, default=1_400, help="of its training")
+    parser.add_argument("--steps", type=int, help="of our training")
     arguments = parser.parse_args()
     slots, shared = arguments.slots, arguments.plain_slots or arguments.slots // 5
 
     plain, started = Plain(Parameters()), time.perf_counter()
     plain.train(arguments.plain_steps)
     print(f"trained the plain Transformer in {time.perf_counter() - started:.0f} s")
-    _, our_utility = timed(shared, None)  # which also compiles what both runs use
-    our_seconds, _ = timed(slots, None)
+    started = time.perf_counter()
+    ours = forecaster_of(train(Synthetic(100), Parameters(), steps=arguments.steps))
+    print(f"trained ours in {time.perf_counter() - started:.0f} s")
+    _, shipped_utility = timed(shared, None)  # which also compiles what the timed runs use
+    _, our_utility = timed(shared, ours)
+    our_seconds, _ = timed(slots, ours)
     plain_seconds, plain_utility = timed(shared, plain)
     rate = plain.series / plain_seconds
     print(f"plain: {shared:,} slots in {plain_seconds:.1f} s, {rate:,.0f} series/s")
@@ -95,7 +103,8 @@ def main() -> None:
 
     print(f"{'':8} {f'seconds for {slots:,} slots':>26} {f'utility in {shared:,} slots':>26}")
     print(f"{'plain':8} {plain_seconds:26.1f} {plain_utility:26,.0f}")
-    print(f"{'shipped':8} {our_seconds:26.1f} {our_utility:26,.0f}")
+    print(f"{'ours':8} {our_seconds:26.1f} {our_utility:26,.0f}")
+    print(f"{'shipped':8} {'':26} {shipped_utility:26,.0f}")
     for name, ratio, target in (
         ("speed", plain_seconds / our_seconds, TARGET),
         ("utility", our_utility / plain_utility, 1),

@@ -17,7 +17,7 @@ from edgetwin.market.parameters import Parameters
 from edgetwin.traces.synthetic import Synthetic
 from edgetwin.traces.trace import Workload
 
-_STEPS = 12_000
+_STEPS = 16_000
 _JITTER = 0.05  # little, since examples are plentiful
 _WORLDS = 180
 _SLOTS = 400  # of a world
@@ -36,12 +36,14 @@ def _worlds(count: int, rng: np.random.Generator) -> Iterator[Workload]:
 
 
 def mixed_examples(worlds: int, horizon: int) -> Examples:
-    """Examples in which each world weighs the same, however heavy its demand."""
+    """Examples in which a world's weight does not depend on how heavy its demand is."""
     rng = np.random.default_rng(0)
     parts = []
     for world in _worlds(worlds, rng):
         examples = replayed(world, _SLOTS, 40, horizon, _EXAMPLES, rng)
-        parts.append(replace(examples, weight=examples.weight / examples.weight.sum()))
+        # The default workload counts double, as every first run uses it.
+        share = 2 if isinstance(world, Synthetic) and world.demand == 1 else 1
+        parts.append(replace(examples, weight=share * examples.weight / examples.weight.sum()))
     return Examples.joined(parts)
 
 
