@@ -13,7 +13,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not compose" $(ARGS)
 
 test-slow: $(VENV)/.installed-dev  ## faults, the cluster, the browser and API fuzzing
-	$(BIN)/pytest -m slow $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
 
 test-compose: $(VENV)/.installed-dev  ## needs a Docker engine
 	$(BIN)/pytest -m compose $(ARGS)

@@ -19,16 +19,18 @@ def system():
         yield live
 
 
-def fuzz(system, service, folder, *options):
+def fuzz(system, service, folder):
     command = [Path(sys.executable).with_name("schemathesis"), "run"]
     command += [f"{system.urls[service]}/openapi.json", "--seed=1", "--max-examples=20"]
     command += ["--checks=not_a_server_error,response_schema_conformance"]
-    command += ["--header", f"Authorization: Bearer {system.stack.token}", *options]
+    command += ["--header", f"Authorization: Bearer {system.stack.token}"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout[-6_000:] + done.stderr
 
 
 @pytest.mark.parametrize("service", ["ensp-1", "users", "provider-1", "twin"])
 def test_no_request_gets_a_server_error(system, service, tmp_path):
+    if service in ("ensp-1", "provider-1"):  # this route is documented apart from FastAPI's own
+        assert "get" in system.get(service, "/openapi.json")["paths"]["/v1/contents/{id}"]
     fuzz(system, service, tmp_path)
     system.wait_until_ready()

@@ -123,6 +123,16 @@ def test_without_its_provider_a_hit_is_served_and_a_miss_times_out(system):
     eventually(lambda: system.fetch(missed["id"]).status == 200)
 
 
+def test_bad_reports_are_counted_and_do_not_blind_the_twin(system):
+    before = system.metrics("twin")["bad_messages_total"]
+    with system.redis() as client:
+        for message in ("{", '{"through": -1}', '{"through": 1000000000}'):
+            client.xadd(keys.of("ensp-1", "reports"), {"message": message})
+    eventually(lambda: system.metrics("twin")["bad_messages_total"] == before + 3)
+    requests = system.get("twin", "/v1/overview")["requests"]
+    eventually(lambda: system.get("twin", "/v1/overview")["requests"] > requests)
+
+
 def test_odd_ids_and_replaced_versions_reach_the_export(system, tmp_path):
     content_id = '=a/b c?%"日本,'
     for body in (b"first", b"second" * 400):

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from edgetwin.market.contents import Content
-from edgetwin_services.common import keys
+from edgetwin_services.common import keys, limits, logs
 from edgetwin_services.common.messages import (
     CacheState,
     EdgeReported,
@@ -58,6 +58,10 @@ class Collection:
 
     def _take(self, source: str, report: ProviderReported | EdgeReported | UsersReported) -> None:
         """A repeated or overlapping report adds only what is new."""
+        if report.through > self._node.clock.now() + limits.KEPT_SLOTS:  # it would mask all others
+            self._node.store.rejected += 1
+            logs.warning("a report from the far future was passed over", source=source)
+            return
         known = self.through[source]
         self.through[source] = max(known, report.through)
         if isinstance(report, ProviderReported):
