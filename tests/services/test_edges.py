@@ -9,10 +9,11 @@ from loadtest.live import eventually, running
 from loadtest.targets import Processes
 from tests.support import assert_has
 
+pytestmark = pytest.mark.slow
 SLOTS = 40
 
 
-@pytest.mark.parametrize("cooperate", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cooperate", [True, False])
 def test_edges_in_lockstep_give_the_simulators_result(cooperate):
     parameters = preset(demand=0.15, capacity=400, peer_cost=1.5, cooperate=cooperate)
     world = Synthetic(demand=0.15, edges=3)
@@ -42,7 +43,6 @@ def test_edges_in_lockstep_give_the_simulators_result(cooperate):
         assert bool(copies) == cooperate
 
 
-@pytest.mark.slow
 def test_when_an_edge_dies_the_twin_plans_around_it_and_the_audit_passes():
     parameters = preset(demand=0.1, period=4, cooperate=True)
     with running(parameters=parameters, edges=2, slot_seconds=0.25, forecaster="recent") as live:

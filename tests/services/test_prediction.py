@@ -24,6 +24,7 @@ def both(slots, watch=lambda live: None, policy="dt-oca", forecaster="recent", *
     return utility, simulate(Synthetic(demand=0.1), parameters=PARAMETERS, **options).utility
 
 
+@pytest.mark.slow
 def test_workers_make_the_same_plans_and_one_may_be_lost():
     def lose_one(live):
         eventually(lambda: live.metrics("twin")["worker_forecasts_total"] >= 2)

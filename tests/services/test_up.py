@@ -38,6 +38,7 @@ def test_lockstep_with_the_transformer_is_within_a_thousandth_of_the_simulator()
     assert live["late_plans"] == live["fallback_plans"] == 0
 
 
+@pytest.mark.slow
 def test_a_stale_twin_continues_from_stored_data_and_other_terms_are_refused(tmp_path):
     arguments = ["--forecaster", "recent", "--set", "demand=0.15", "--set", "update_every=4"]
     up(*arguments, "--data", tmp_path, "--slots", 23)
