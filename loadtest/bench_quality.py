@@ -16,6 +16,7 @@ from edgetwin import Forecaster, Parameters, Synthetic, preset, read_trace, simu
 from edgetwin.forecast.neural import forecaster_of
 from edgetwin.forecast.training import train
 from edgetwin.policies.libcachesim import ALGORITHMS
+from edgetwin.traces.trace import Workload
 
 
 class Case(NamedTuple):
@@ -37,6 +38,14 @@ TRAINING_SECONDS = 300
 def show(what: str, value: float, target: float | None = None) -> None:
     verdict = "" if target is None else f"{target:7.3f}  {'met' if value >= target else 'MISSED'}"
     print(f"  {what:56} {value:7.4f} {verdict}", flush=True)
+
+
+def shortlist(baselines: list[str], workload: Workload, rule: Parameters) -> list[str]:
+    """Keeps the best three of libCacheSim's over 300 slots. They are slow, and the synthetic
+    workload is the same throughout."""
+    theirs = [policy for policy in baselines if policy not in BASELINES]
+    theirs.sort(key=lambda policy: -simulate(workload, policy, rule, slots=300).utility)
+    return [*BASELINES, *theirs[:3]]
 
 
 def measure(name: str, datasets: Path, baselines: list[str], validate: bool) -> None:
@@ -73,6 +82,8 @@ def measure(name: str, datasets: Path, baselines: list[str], validate: bool) -> 
     show("dt-oca-plus over dt-oca", utility("dt-oca-plus", paper) / dt_oca, 1)
     plus = utility("dt-oca-plus", fast)
     show("faster market: dt-oca-plus", plus / perfect, case.dt_oca_plus)
+    if not real:
+        baselines = shortlist(baselines, workloads[0], fast)
     earned = {policy: utility(policy, fast) for policy in baselines}
     ranked = sorted(earned, key=earned.__getitem__, reverse=True)
     for policy in ranked[:3]:
