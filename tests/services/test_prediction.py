@@ -1,13 +1,16 @@
 """The live twin's forecaster: on workers, failing, and learning. And every policy, live."""
 
+import os
 import signal
 import textwrap
+from concurrent.futures import BrokenExecutor
 
 import pytest
 
 from edgetwin import Synthetic, preset, simulate
 from edgetwin.policies.registry import OFFLINE, POLICIES
 from edgetwin.traces.folder import write_trace
+from edgetwin_services.twin.trainer import Trainer
 from loadtest.live import eventually, running
 from tests.support import make_trace
 
@@ -72,6 +75,16 @@ def test_a_users_policy_runs_and_a_failing_forecaster_is_replaced_by_recent(tmp_
 def test_every_online_policy_gives_the_simulators_result(policy):
     live, simulated = both(35, policy=policy)
     assert live == simulated
+
+
+def test_a_trainer_that_dies_is_replaced():
+    trainer = Trainer()
+    try:
+        with pytest.raises(BrokenExecutor):
+            trainer.submit(os._exit, 1).result(60)
+        assert trainer.submit(os.nice, 0).result(60) == 19
+    finally:
+        trainer.close()
 
 
 @pytest.mark.slow

@@ -11,29 +11,12 @@ from edgetwin.lab.batch import Batch, Tally
 from edgetwin.lab.cell import Cell
 from edgetwin.lab.grid import varying
 from edgetwin.lab.journal import Journal
-from edgetwin.lab.simulator import DEFAULT_SLOTS
 from edgetwin.lab.workers import LocalWorkers, Workers
 from edgetwin_services.cli import options
 from edgetwin_services.cli.output import StatusLine
 
 _MAX_JOBS = 1_024
 _FAILURES_SHOWN = 10
-
-
-def add_span(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--from-slot",
-        type=options.at_least(0),
-        default=0,
-        metavar="N",
-        help="the first slot that counts; the cache is empty then",
-    )
-    parser.add_argument(
-        "--slots",
-        type=options.at_least(1),
-        metavar="N",
-        help=f"end before slot N (default: the trace's end, or {DEFAULT_SLOTS} synthetic slots)",
-    )
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:

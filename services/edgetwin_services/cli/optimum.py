@@ -6,13 +6,12 @@ from typing import Any
 
 from edgetwin.child import Child
 from edgetwin_services.cli import options
-from edgetwin_services.cli.experiments import add_span
 from edgetwin_services.cli.output import StatusLine, print_json, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_workload(parser)
-    add_span(parser)
+    options.add_span(parser)
     parser.add_argument(
         "--time-limit",
         type=_seconds,

@@ -84,6 +84,24 @@ def workload(arguments: argparse.Namespace) -> "Workload":
     return open_workload(arguments.trace, arguments.parameters, arguments.seed, arguments.edges)
 
 
+def add_span(parser: argparse.ArgumentParser) -> None:
+    from edgetwin.lab.simulator import DEFAULT_SLOTS
+
+    parser.add_argument(
+        "--from-slot",
+        type=at_least(0),
+        default=0,
+        metavar="N",
+        help="start here with an empty cache; earlier slots are history",
+    )
+    parser.add_argument(
+        "--slots",
+        type=at_least(1),
+        metavar="N",
+        help=f"stop before slot N (default: the trace's end, or {DEFAULT_SLOTS} synthetic slots)",
+    )
+
+
 def add_forecaster(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--forecaster", metavar="F", help="transformer (the default), lstm, recent or path.py:Name"

@@ -10,7 +10,7 @@ from typing import Any
 
 from edgetwin.files import replacing, spreadsheet_text
 from edgetwin.forecast.registry import load_forecaster
-from edgetwin.lab.simulator import DEFAULT_SLOTS, simulate
+from edgetwin.lab.simulator import simulate
 from edgetwin.market.edge import Stay
 from edgetwin.policies.registry import POLICIES, load_policy
 from edgetwin.traces.caveats import caveats
@@ -31,19 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--learn", action="store_true", help="go on training the forecaster during the run"
     )
-    parser.add_argument(
-        "--from-slot",
-        type=options.at_least(0),
-        default=0,
-        metavar="N",
-        help="start here with an empty cache; earlier slots are history",
-    )
-    parser.add_argument(
-        "--slots",
-        type=options.at_least(1),
-        metavar="N",
-        help=f"stop before slot N (default: the trace's end, or {DEFAULT_SLOTS} synthetic slots)",
-    )
+    options.add_span(parser)
     parser.add_argument("--stays", type=Path, metavar="FILE", help="write what was held, as CSV")
 
 

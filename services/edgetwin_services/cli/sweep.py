@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many seeds, counting up from --seed (default: 1)",
     )
-    experiments.add_span(parser)
+    options.add_span(parser)
     experiments.add_workers(parser)
 
 

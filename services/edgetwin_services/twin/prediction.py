@@ -1,8 +1,5 @@
 """Prediction: the twin's forecaster, kept answering whatever happens to the model."""
 
-import multiprocessing
-import os
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +13,9 @@ from edgetwin.forecast.learning import Learner
 from edgetwin.forecast.registry import load_forecaster
 from edgetwin.market.demand import Demand
 from edgetwin.mirror.roles import Forecaster, Past
-from edgetwin_services.common.children import end_with_parent
 from edgetwin_services.common.node import Node
 from edgetwin_services.twin.spread import Spread
+from edgetwin_services.twin.trainer import Trainer
 
 
 class Forecast(NamedTuple):
@@ -39,11 +36,6 @@ def warm_up(forecaster: Forecaster) -> None:
         forecaster.forecast(past, 10)
 
 
-def _lower_priority() -> None:
-    end_with_parent()
-    os.nice(19)
-
-
 class Prediction(Dispersed):
     """Notes the forecasts that it gives, so that they can explain a decision."""
 
@@ -51,7 +43,7 @@ class Prediction(Dispersed):
         settings = node.settings
         forecaster = load_forecaster(settings.forecaster, settings.model)
         self.name: str = settings.forecaster or getattr(forecaster, "kind", "transformer")
-        self._pool: ProcessPoolExecutor | None = None
+        self._trainer: Trainer | None = None
         self._learner: Learner | None = None
         self._model, self._learned = settings.model, None
         self.spread: Spread | None = None
@@ -59,13 +51,11 @@ class Prediction(Dispersed):
             if settings.data is None:
                 raise InputError("a twin that learns keeps its model in a folder: give --data DIR")
             self._learned = settings.data / "twin" / "learned.safetensors"
-            self._pool = ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn"), _lower_priority
-            )
+            self._trainer = Trainer()
             forecaster = self._learner = Learner(
                 forecaster,
                 node.parameters,
-                executor=self._pool,
+                executor=self._trainer,
                 store=self._learned,
                 seed=settings.seed,
             )
@@ -93,7 +83,5 @@ class Prediction(Dispersed):
         return self._learner.status() if self._learner else None
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(wait=False, cancel_futures=True)
-            for child in multiprocessing.active_children():
-                child.kill()
+        if self._trainer:
+            self._trainer.close()
