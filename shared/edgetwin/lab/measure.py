@@ -63,7 +63,12 @@ def _optimum(cell: Cell, workload: Workload) -> Figures:
 
     with Child() as solver:
         found = optimum(
-            workload, cell.parameters, solver, from_slot=cell.from_slot, slots=cell.slots, branch=False
+            workload,
+            cell.parameters,
+            solver,
+            from_slot=cell.from_slot,
+            slots=cell.slots,
+            branch=False,
         )
     return found.as_dict()
 
