@@ -34,6 +34,12 @@ def print_results(results: Sequence[Mapping[str, Any]], as_json: bool) -> None:
     print_table(header, rows)
     if (rule := results[0]["market_rule"]) != "paper":
         print(f"Market rule: {rule}. These results do not compare with the paper's.")
+    if losing := [result["policy"] for result in results if result["fees"] < 0]:
+        print(
+            f"Fees add up to less than zero for {', '.join(losing)}: a fee turns negative once the "
+            "AoI passes max_fee / aoi_weight.\nLonger slots or a lower --set aoi_weight=… suit "
+            "contents that stay in demand."
+        )
 
 
 def _printable(text: str) -> str:
@@ -94,13 +100,17 @@ class Progress(StatusLine):
     def __init__(self, label: str, unit: str) -> None:
         super().__init__()
         self._label, self._unit = label, unit
-        self._started = time.monotonic()
+        # The pace counts from the first line, since starting up and compiling say nothing about it.
+        self._first: tuple[float, int] | None = None
 
     def __call__(self, done: int, total: int) -> None:
         if not self.due():
             return
+        now = time.monotonic()
+        then, done_then = self._first = self._first or (now, done)
         text = f"{self._label}: {done:,} {self._unit}"
         if 0 < done <= total:
-            left = (time.monotonic() - self._started) * (total - done) / done
-            text = f"{self._label}: {done:,} of {total:,} {self._unit}, about {left:.0f} s left"
+            text = f"{self._label}: {done:,} of {total:,} {self._unit}"
+            if done > done_then:
+                text += f", about {(now - then) * (total - done) / (done - done_then):.0f} s left"
         self.show(text)
