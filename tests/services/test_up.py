@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from loadtest.live import eventually, free_ports, request
+from edgetwin import preset
+from loadtest.live import eventually, free_ports, request, running
 from tests.support import EDGETWIN, TINY, TINY_FLAGS, assert_has, edgetwin, edgetwin_json
 
 
@@ -144,6 +145,17 @@ def test_a_first_run_publishes_restarts_what_dies_and_leaves_nothing_behind(tmp_
     assert "Traceback" not in log.read_text()
     logged = [json.loads(line) for line in log.read_text().splitlines() if line.startswith("{")]
     assert all(line.keys() >= {"time", "level", "service", "event"} for line in logged)
+
+
+def test_with_published_only_nothing_is_generated(tmp_path):
+    (tmp_path / "story.txt").write_text("Breaking news")
+    options = {"slot_seconds": 0.1, "forecaster": "recent", "policy": "fifo", "watch": tmp_path}
+    with running(published_only=True, parameters=preset(freshness=1_000), **options) as live:
+        assert "users" not in live.urls
+        eventually(lambda: live.get("ensp-1", "/v1/utility")["bought"])
+        assert [c["id"] for c in live.get("ensp-1", "/v1/contents")["contents"]] == ["story.txt"]
+    refused = edgetwin("up", TINY, "--published-only")
+    assert (refused.returncode, "one or the other" in refused.stderr) == (2, True)
 
 
 def test_help_loads_neither_torch_nor_the_services():

@@ -24,6 +24,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     options.add_forecaster(parser)
     add("--learn", action="store_true", help="train in the background on what is collected")
     add("--no-users", action="store_true", help="generate no requests")
+    add("--published-only", action="store_true", help="generate neither requests nor contents")
     add("--providers", type=number, metavar="N", help="(default: 2)")
     add("--workers", type=options.at_least(0), metavar="N", help="processes that forecast")
     add("--watch", type=Path, metavar="DIR", help="publish this folder's files as they change")
@@ -33,7 +34,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--ledger-periods", type=number, metavar="N", help="periods of entries kept (default: 20)")
     add("--replica-acks", type=options.at_least(0), metavar="N", help="replicas to have each sale")
     add("--log-level", help="debug, info, warning (the default) or error")
-    flags = dict.fromkeys(["seed", "lockstep", "learn", "no_users", "private"])
+    flags = dict.fromkeys(["seed", "lockstep", "learn", "no_users", "published_only", "private"])
     parser.set_defaults(setting_names=Settings.model_fields.keys() - {"parameters"}, **flags)
 
 

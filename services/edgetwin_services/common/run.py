@@ -15,7 +15,7 @@ from edgetwin_services.common.store import Store
 
 _FORMAT = 1  # of all that is stored in Redis
 _TWIN_ONLY = {"update_every", "update_budget", "window", "blocks", "heads"}
-_SETTINGS = {"seed", "providers", "lockstep", "slot_seconds", "unit_bytes"}
+_SETTINGS = {"seed", "providers", "lockstep", "slot_seconds", "unit_bytes", "published_only"}
 
 
 class Run(Message):
@@ -51,7 +51,7 @@ class Run(Message):
         return Settings(providers=self.fixed["providers"]).provider_names
 
     def services(self, settings: Settings) -> list[str]:
-        users = [] if settings.no_users else ["users"]
+        users = ["users"] if settings.has_users else []
         workers = [f"worker-{number}" for number in range(1, settings.workers + 1)]
         return [*self.ensps, "twin", *settings.provider_names, *users, *workers]
 

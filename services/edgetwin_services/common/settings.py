@@ -20,6 +20,7 @@ class Settings(BaseModel):
     providers: int = Field(2, ge=1, le=100)
     workers: int = Field(0, ge=0, le=100)
     no_users: bool = False
+    published_only: bool = False  # no generated contents, and so no generated users
 
     lockstep: bool = False
     slot_seconds: float = Field(1.0, ge=0.02, le=86_400)
@@ -56,16 +57,23 @@ class Settings(BaseModel):
             if value is not None:
                 values[name] = value
         try:
-            return Settings.model_validate(values)
+            settings = Settings.model_validate(values)
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}") from None
+        if settings.published_only and settings.trace:
+            raise InputError("--published-only would leave out the trace: give one or the other")
+        return settings
 
     def as_environment(self) -> dict[str, str]:
         """The variables from which a service gathers these same settings."""
         values = self.model_dump(exclude={"parameters"}, exclude_none=True)
         values |= asdict(self.parameters)
         return {f"EDGETWIN_{name.upper()}": str(value) for name, value in values.items()}
+
+    @property
+    def has_users(self) -> bool:
+        return not (self.no_users or self.published_only)
 
     @property
     def provider_names(self) -> list[str]:

@@ -63,7 +63,7 @@ class Slots:
             )
             await self._cache.restore()
             await clock.mark(f"{node.name}:ready", slot)
-            await clock.after([] if node.settings.no_users else ["users:done"], slot)
+            await clock.after(["users:done"] if node.settings.has_users else [], slot)
         else:
             await clock.start_of(slot + 1)
 

@@ -47,6 +47,8 @@ class Generator:
         )
 
     def born(self, start: int, stop: int) -> list[Listing]:
+        if self._settings.published_only:
+            return []
         births, providers = self._workload.births(start, stop), self._settings.providers
         if self._owners is None:
             owners = [home_provider(content_id, providers) for content_id in births.id]

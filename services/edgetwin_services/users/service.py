@@ -33,5 +33,5 @@ async def build(settings: Settings, number: int) -> Service:
         """What the users have seen since this process started."""
         return users.total
 
-    loops = [] if settings.no_users else [users.run]
+    loops = [users.run] if settings.has_users else []
     return Service(node, Gate(app, [node.token], settings.private), loops, users.close)
