@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from edgetwin import preset
-from loadtest.live import Live, free_ports, running
+from loadtest.live import Live, eventually, free_ports, running
 
 _ROOT = Path(__file__).parents[1]
 _MARKET = {"period": 4, "freshness": 12}  # a purchase every second, so that faults meet many
@@ -95,7 +95,10 @@ class Containers:
                 ["network", "connect", "--alias", service, network],
             ),
         }[kind]
-        self.docker(*harm, container)
+        if kind == "pause":  # freezing fails now and then, as when a health check is starting
+            eventually(lambda: self.docker(*harm, container, check=False))
+        else:
+            self.docker(*harm, container)
         yield
         self.docker(*mend, container)
 

@@ -32,6 +32,9 @@ def test_the_utility_grows_and_continues_after_down_and_up():
         eventually(lambda: utility(stack)["utility"] > first["utility"])
         assert request(f"{stack.twin}/v1/overview").json()["forecaster"]["in_use"] == "transformer"
         assert b"edgetwin" in request(f"{stack.twin}/").body
+        for site, status in [("same-origin", 200), ("cross-site", 403)]:
+            asked = request(f"{stack.twin}/v1/dashboard/pass", headers={"Sec-Fetch-Site": site})
+            assert asked.status == status
 
         for service in stack.services:
             assert stack.compose("exec", "-T", service, "id", "-u") != "0"
