@@ -52,8 +52,6 @@ class Archive:
         for period in state.periods:
             commands.append(["ZREMRANGEBYSCORE", self._periods, period.start, period.start])
             commands.append(["ZADD", self._periods, period.start, period.model_dump_json()])
-        if state.slot == state.period_from and not state.priced:  # between two periods
-            state.marks.append((state.slot, state.position))
         old = [mark for mark in state.marks if mark[0] <= state.slot - keep_slots]
         if old:
             commands.append(["XTRIM", self.ledger, "MINID", old[-1][1]])

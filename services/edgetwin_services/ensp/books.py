@@ -54,7 +54,7 @@ class State(Message):
     counts: Counts = {}
     reported: int = 0  # the twin has been told of the slots before this
     periods: list[PeriodTotals] = []  # those not yet both stored and reported
-    marks: list[tuple[int, str]] = []  # (slot, position) of snapshots, to trim behind
+    marks: list[tuple[int, str]] = []  # (slot, position) between two periods, to trim behind
 
     accounts: dict[str, Account] = {}  # by provider
     owed: dict[str, list[Purchase]] = {}  # not yet acknowledged by the provider
@@ -103,13 +103,15 @@ class Books:
         stop, parameters = self.state.slot, self.edge.parameters
         span = max(parameters.period, _FALLBACK_SLOTS)
         contents = Contents.of([listing.content for listing in self.state.catalogue.values()])
-        known = {content.id: (key, content.born) for key, content in enumerate(contents)}
+        keys = dict(zip(contents.id.tolist(), contents.key.tolist(), strict=True))
+        born = contents.born.tolist()
         rows = [
-            (slot, known[content_id][0], edge, count)
+            (slot, key, edge, count)
             for edge, counts in enumerate([self.state.counts, *others])
             for slot in range(stop - span, stop)
             for content_id, count in counts.get(slot, {}).items()
-            if content_id in known and slot >= known[content_id][1]  # not an earlier version's
+            # Requests before its birth were for an earlier version.
+            if (key := keys.get(content_id)) is not None and slot >= born[key]
         ]
         empty = Demand.empty(stop - span, 1 + len(others), span)
         return empty.advanced(stop, contents, Requests.of(rows), (), parameters.freshness)

@@ -14,7 +14,7 @@ from edgetwin_services.ensp.journal import Journal
 from edgetwin_services.ensp.pricing import Pricing
 from edgetwin_services.ensp.till import Till
 
-_SNAPSHOT_EVERY = 10  # slots at the least; a snapshot is taken between two periods
+_SNAPSHOT_EVERY = 10  # slots at the least; a snapshot is taken in a period's first slot
 
 
 class Slots:
@@ -23,7 +23,7 @@ class Slots:
     ) -> None:
         self._node, self._journal, self._state = node, journal, journal.books.state
         self._till, self._cache, self._buyer, self._pricing = till, cache, buyer, pricing
-        self._saved = self._state.slot
+        self._saved = self._marked = self._state.slot
         self._reported = keys.of(node.name, "reported")  # later than the snapshot knows
         self.reports = 0
 
@@ -46,16 +46,17 @@ class Slots:
         slot = state.slot
         await self._report()
         if not state.priced:
-            if slot >= self._saved + _SNAPSHOT_EVERY:
-                async with journal.turn:
-                    await journal.save()
-                self._saved = slot
+            if slot >= self._marked + _SNAPSHOT_EVERY:
+                state.marks.append((slot, state.position))
+                self._marked = slot
             await self._pricing.open_period()
         await clock.mark(f"{node.name}:open", slot)
         if node.end is not None and slot >= node.end:
+            await self._save()
             return False
 
         await self._buyer.settle(slot)
+        await self._save()  # only now, since a large catalogue would hold up the purchases
         if node.settings.lockstep:
             providers = node.settings.provider_names
             await journal.changed.until(
@@ -71,6 +72,12 @@ class Slots:
             await self._till.flush()
             await journal.commit(SlotsClosed(slot=slot, stop=self._stop(slot)))
         return True
+
+    async def _save(self) -> None:
+        if self._saved < self._marked:
+            async with self._journal.turn:
+                await self._journal.save()
+            self._saved = self._marked
 
     def _stop(self, slot: int) -> int:
         """Normally the next slot. After an absence: the period's end, whole periods, the rest."""
