@@ -100,8 +100,8 @@ def main() -> None:
         "--no-proxy-headers",
         "--no-server-header",
     ]
-    # Holding is free here, so that the content stays while the other servers have their turn.
-    market = preset(freshness=10**6, caching_cost=0)
+    # Holding is free and the fee does not fall, so that the content stays for all the rounds.
+    market = preset(freshness=10**6, caching_cost=0, aoi_weight=0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         folder.chmod(0o755)  # for nginx's worker
