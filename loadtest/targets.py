@@ -95,7 +95,7 @@ class Containers:
                 ["network", "connect", "--alias", service, network],
             ),
         }[kind]
-        if kind == "pause":  # freezing fails now and then, as when a health check is starting
+        if kind == "pause":  # the engine now and then answers "unable to freeze"
             eventually(lambda: self.docker(*harm, container, check=False))
         else:
             self.docker(*harm, container)
